@@ -1,0 +1,185 @@
+"""Kernels that make the draws of ``_engine.stream``, which documents the layout.
+
+Indices are unsigned throughout: Numba guards every signed index against being negative, and
+that guard costs as much as the rest of these loops.
+"""
+
+import numpy as np
+
+from pdboot._kernels import arithmetic
+from pdboot._kernels.arithmetic import GAMMA, LOW_HALF, TILE, TILE_MASK
+from pdboot._kernels.compiler import helper, kernel
+from pdboot._typing import Array, Counts, Floats, Ints, Keys
+
+U = np.uint64
+_BUFFER = 4 * TILE  # indices; a tile never receives half as many draws
+
+_mix = helper(arithmetic.mix)
+_uniform = helper(arithmetic.uniform)
+_propose = helper(arithmetic.propose_binomial)
+_log_ratio = helper(arithmetic.log_binomial_ratio)
+
+
+@helper
+def _word(key: np.uint64, counter: int) -> np.uint64:
+    return _mix(key + U(counter + 1) * GAMMA)
+
+
+@kernel()
+def split(keys: Keys, nodes: Ints, start: int, edges: Ints) -> None:
+    """Share each resample's draws among tiles. ``edges`` arrives holding the tiles' bounds."""
+    for k in range(len(keys)):
+        for node in range(len(nodes)):
+            lo, mid, hi = nodes[node, 1], nodes[node, 2], nodes[node, 3]
+            left, right = nodes[node, 4], nodes[node, 5]
+            p = min(left, right) / (left + right)
+            node_key = _word(keys[k], nodes[node, 0])
+            for r in range(edges.shape[1]):
+                key = _word(node_key, start + r)
+                trials = float(edges[k, r, hi] - edges[k, r, lo])
+                counter = 0
+                while True:
+                    u, v = _uniform(_word(key, counter)), _uniform(_word(key, counter + 1))
+                    drawn, sure, height = _propose(trials, p, u, v)
+                    if 0 <= drawn <= trials and (
+                        sure or np.log(height) <= _log_ratio(trials, p, drawn)
+                    ):
+                        break
+                    counter += 2
+                edges[k, r, mid] = edges[k, r, lo] + int(drawn if left <= right else trials - drawn)
+
+
+@helper
+def _refill(
+    wide: Array, narrow: Array, key: np.uint64, tile: Ints, resample: int, wanted: int, draws: int
+) -> tuple[int, int]:
+    """Draw one tile's indices into the buffer, which ``wide`` and ``narrow`` both view.
+
+    Consecutive resamples of an unsplit tile use consecutive words, so one long vector loop
+    serves many of them. Returns how many resamples were drawn and how far apart they lie.
+    """
+    size, stride = tile[2], tile[3]
+    per_word = 4 if size == TILE else 2
+    words = (draws + per_word - 1) // per_word
+    filled = max(1, min(wanted, TILE // (2 * words))) if words == stride else 1
+    state = key + U(resample * stride + 1) * GAMMA
+    if size == TILE:
+        for j in range(U(filled * words)):
+            wide[j] = _mix(state) & TILE_MASK
+            state += GAMMA
+    else:
+        bound = U(size) & LOW_HALF
+        for j in range(U(filled * words)):
+            word = _mix(state)
+            first, second = ((word & LOW_HALF) * bound) >> U(32), ((word >> U(32)) * bound) >> U(32)
+            narrow[j] = first | (second << U(16))
+            state += GAMMA
+    return filled, words * per_word
+
+
+@helper
+def _slots(tile: Ints, edges: Ints, k: int, r: int) -> tuple[int, int]:
+    """Where a tile's draws start within the resample, and how many they are."""
+    if edges.size == 0:
+        return tile[1], tile[2]
+    return edges[k, r, tile[4]], edges[k, r, tile[4] + 1] - edges[k, r, tile[4]]
+
+
+@kernel()
+def gather_sums(
+    keys: Keys, tiles: Ints, edges: Ints, start: int, features: Floats, out: Floats
+) -> None:
+    """Add each drawn unit's features to ``out`` (keys, features, resamples)."""
+    buffer = np.empty(_BUFFER, np.uint16)
+    wide, narrow = buffer.view(np.uint64), buffer.view(np.uint32)
+    n_resamples = out.shape[2]
+    for k in range(len(keys)):
+        for t in range(len(tiles)):
+            tile = tiles[t]
+            key = _word(keys[k], tile[0])
+            r = 0
+            while r < n_resamples:
+                draws = _slots(tile, edges, k, r)[1]
+                wanted = 1 if edges.size else n_resamples - r
+                filled, spacing = _refill(wide, narrow, key, tile, start + r, wanted, draws)
+                for f in range(features.shape[1]):
+                    x = features[k, f, tile[1] :]
+                    for i in range(filled):
+                        # Four scalar chains beat a vector gather, and hide the adder's latency.
+                        a = b = c = d = 0.0
+                        j = U(i * spacing // 2)
+                        for _ in range(draws // 4):
+                            first, second = U(narrow[j]), U(narrow[j + U(1)])
+                            a += x[first & U(0xFFFF)]
+                            b += x[first >> U(16)]
+                            c += x[second & U(0xFFFF)]
+                            d += x[second >> U(16)]
+                            j += U(2)
+                        for rest in range(U(draws % 4)):
+                            a += x[buffer[j + j + rest]]
+                        out[k, f, r + i] += (a + b) + (c + d)
+                r += filled
+
+
+@kernel()
+def count_draws(keys: Keys, tiles: Ints, edges: Ints, start: int, out: Counts) -> None:
+    """Count the draws of each unit into the zeroed ``out`` (keys, resamples, units)."""
+    buffer = np.empty(_BUFFER, np.uint16)
+    wide, narrow = buffer.view(np.uint64), buffer.view(np.uint32)
+    n_resamples, n_units = out.shape[1:]
+    flat = out.reshape(-1)
+    for k in range(len(keys)):
+        for t in range(len(tiles)):
+            tile = tiles[t]
+            key = _word(keys[k], tile[0])
+            r = 0
+            while r < n_resamples:
+                draws = _slots(tile, edges, k, r)[1]
+                wanted = 1 if edges.size else n_resamples - r
+                filled, spacing = _refill(wide, narrow, key, tile, start + r, wanted, draws)
+                for i in range(filled):
+                    base, first = U((k * n_resamples + r + i) * n_units + tile[1]), U(i * spacing)
+                    for j in range(U(draws)):
+                        flat[base + buffer[first + j]] += 1
+                r += filled
+
+
+@kernel()
+def list_draws(keys: Keys, tiles: Ints, edges: Ints, start: int, out: Ints) -> None:
+    """Write the drawn units to ``out`` (keys, resamples, units)."""
+    buffer = np.empty(_BUFFER, np.uint16)
+    wide, narrow = buffer.view(np.uint64), buffer.view(np.uint32)
+    n_resamples = out.shape[1]
+    for k in range(len(keys)):
+        for t in range(len(tiles)):
+            tile = tiles[t]
+            key, offset = _word(keys[k], tile[0]), tile[1]
+            r = 0
+            while r < n_resamples:
+                slot, draws = _slots(tile, edges, k, r)
+                wanted = 1 if edges.size else n_resamples - r
+                filled, spacing = _refill(wide, narrow, key, tile, start + r, wanted, draws)
+                for i in range(filled):
+                    for j in range(U(draws)):
+                        out[k, U(r + i), U(slot) + j] = offset + buffer[U(i * spacing) + j]
+                r += filled
+
+
+@kernel()
+def count_runs(starts: Ints, lengths: Ints, out: Counts) -> None:
+    """Count runs of consecutive rows, wrapping at the end, into ``out`` (resamples, rows)."""
+    n = out.shape[1]
+    for r in range(len(starts)):
+        # Mark where the count steps up and down. The marks wrap modulo 256, as their sum does.
+        level = 0
+        for run in range(starts.shape[1]):
+            first = starts[r, run]
+            end = first + lengths[r, run]
+            if end >= n:
+                end -= n
+                level += 1
+            out[r, U(first)] += 1
+            out[r, U(end)] -= 1
+        for j in range(U(n)):
+            level += out[r, j]
+            out[r, j] = level

@@ -1,0 +1,152 @@
+"""Kernels that turn counts (keys, resamples, units) into statistics.
+
+Consecutive lanes share a key, and so share its counts.
+"""
+
+import numpy as np
+
+from pdboot._kernels.compiler import kernel
+from pdboot._typing import Array, Counts, Floats, Ints
+
+U = np.uint64
+
+
+@kernel(reassociate=True)
+def dots(counts: Counts, features: Floats, out: Floats) -> None:
+    """``features`` (keys, features, units) times the counts, into (keys, features, resamples)."""
+    n_keys, n_resamples, n_units = counts.shape
+    last = n_resamples - 1
+    for k in range(n_keys):
+        for r in range(0, n_resamples, 4):
+            # Four resamples share each load of a feature. At the end the last one repeats.
+            r1, r2, r3 = U(min(r + 1, last)), U(min(r + 2, last)), U(min(r + 3, last))
+            for f in range(features.shape[1]):
+                a = b = c = d = 0.0
+                for j in range(n_units):
+                    x = features[k, f, j]
+                    a += x * counts[k, U(r), j]
+                    b += x * counts[k, r1, j]
+                    c += x * counts[k, r2, j]
+                    d += x * counts[k, r3, j]
+                out[k, f, r], out[k, f, r1], out[k, f, r2], out[k, f, r3] = a, b, c, d
+
+
+@kernel()
+def masked_totals(counts: Counts, masks: Counts, out: Floats) -> None:
+    """``dots`` for features of 0 and 255 (lanes, units), in bytes."""
+    sharing = len(masks) // len(counts)
+    for lane in range(len(masks)):
+        k = U(lane // sharing)
+        for r in range(counts.shape[1]):
+            total = np.uint32(0)
+            for j in range(counts.shape[2]):
+                total = np.uint32(total + (counts[k, r, j] & masks[lane, j]))
+            out[lane, r] = total
+
+
+@kernel()
+def window_means(
+    counts: Counts,
+    units: Ints,
+    values: Floats,
+    weights: Floats,
+    pivots: Ints,
+    below: Floats,
+    lows: Floats,
+    highs: Floats,
+    out: Floats,
+) -> None:
+    """The mean of each resample's quantile function between two cumulative weights.
+
+    ``units``, ``values`` and ``weights`` (empty for none) are sorted by value. ``below`` is the
+    weight ranked under the lane's pivot, from where the window is about sqrt(n) steps away.
+    """
+    n_lanes, n = values.shape
+    sharing, weighted = n_lanes // len(counts), weights.size > 0
+    for lane in range(n_lanes):
+        k = U(lane // sharing)
+        for r in range(counts.shape[1]):
+            low, high, reached, i = lows[lane, r], highs[lane, r], below[lane, r], pivots[lane]
+            while i > 0 and reached > low:
+                i -= 1
+                weight = weights[lane, U(i)] if weighted else 1.0
+                reached -= weight * counts[k, r, U(units[lane, U(i)])]
+            while i < n - 1:
+                weight = weights[lane, U(i)] if weighted else 1.0
+                step = weight * counts[k, r, U(units[lane, U(i)])]
+                if reached + step > low:
+                    break
+                reached += step
+                i += 1
+            # Measured from the window's first value, so that a run of ties comes back exactly.
+            base, area = values[lane, i], 0.0
+            while i < n:
+                weight = weights[lane, U(i)] if weighted else 1.0
+                step = weight * counts[k, r, U(units[lane, U(i)])]
+                if reached + step >= high:
+                    area += (high - reached) * (values[lane, U(i)] - base)
+                    break
+                area += step * (values[lane, U(i)] - base)
+                reached += step
+                i += 1
+            out[lane, r] = base + area / (high - low)
+
+
+@kernel(reassociate=True)
+def rank_correlations(
+    counts: Counts, units: Ints, weights: Floats, levels: Array, out: Floats
+) -> None:
+    """Spearman's correlation. ``levels`` (lanes, 2, rows) numbers each column's distinct values."""
+    n_lanes, _, n = levels.shape
+    sharing = n_lanes // len(counts)
+    mass, ranks, squares = np.empty(n), np.empty((2, n)), np.empty(2)
+    for lane in range(n_lanes):
+        k = U(lane // sharing)
+        for r in range(counts.shape[1]):
+            total = 0.0
+            for i in range(n):
+                ranks[0, i] = ranks[1, i] = 0.0
+            for i in range(n):
+                mass[i] = weights[lane, i] * counts[k, r, U(units[i])]
+                ranks[0, U(levels[lane, 0, i])] += mass[i]
+                ranks[1, U(levels[lane, 1, i])] += mass[i]
+                total += mass[i]
+            for column in range(2):
+                reached, square = -total / 2, 0.0
+                for i in range(n):
+                    tied = ranks[column, i]
+                    rank = reached + tied / 2
+                    ranks[column, i] = rank
+                    square += tied * rank * rank
+                    reached += tied
+                squares[column] = square if square > 1e-24 * total**3 else np.nan
+            cross = 0.0
+            for i in range(n):
+                cross += mass[i] * ranks[0, U(levels[lane, 0, i])] * ranks[1, U(levels[lane, 1, i])]
+            out[lane, r] = cross / np.sqrt(squares[0] * squares[1])
+
+
+@kernel(reassociate=True)
+def absent_sums(counts: Counts, terms: Floats, out: Floats) -> None:
+    """Sum ``terms`` (keys, terms, resamples) over the resamples that lack each unit.
+
+    ``out`` is (keys, terms, units), zeroed.
+    """
+    n_keys, n_resamples, n_units = counts.shape
+    last = n_resamples - 1
+    for k in range(n_keys):
+        for r in range(0, n_resamples, 4):
+            # Four resamples share each load and store of a sum. Past the end they add zero.
+            r1, r2, r3 = U(min(r + 1, last)), U(min(r + 2, last)), U(min(r + 3, last))
+            for f in range(terms.shape[1]):
+                a = terms[k, f, r]
+                b = terms[k, f, r1] if r + 1 <= last else 0.0
+                c = terms[k, f, r2] if r + 2 <= last else 0.0
+                d = terms[k, f, r3] if r + 3 <= last else 0.0
+                for j in range(n_units):
+                    out[k, f, j] += (
+                        (a if counts[k, U(r), j] == 0 else 0.0)
+                        + (b if counts[k, r1, j] == 0 else 0.0)
+                        + (c if counts[k, r2, j] == 0 else 0.0)
+                        + (d if counts[k, r3, j] == 0 else 0.0)
+                    )

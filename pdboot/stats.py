@@ -1,0 +1,182 @@
+"""Statistics that take parameters or read two columns.
+
+Pass them wherever a statistic's name goes: to ``agg``, ``fit`` or ``contrast``.
+"""
+
+import dataclasses as _dataclasses
+import numbers as _numbers
+from collections.abc import Callable as _Callable
+from collections.abc import Hashable as _Hashable
+from typing import Any as _Any
+
+from pdboot._statistics import base as _base
+from pdboot._statistics import moments as _moments
+from pdboot._statistics import names as _names
+from pdboot._statistics import ranks as _ranks
+from pdboot._statistics import windows as _windows
+
+__all__ = ["corr", "cov", "quantile", "ratio", "rows", "slope", "trimmed_mean"]
+
+
+def quantile(q: float) -> _base.Statistic:
+    """The quantile at ``q``, interpolated linearly as in pandas.
+
+    Parameters
+    ----------
+    q : float
+        From 0 to 1.
+
+    Examples
+    --------
+    >>> import pdboot
+    >>> mass = pdboot.datasets.penguins()["body_mass_g"]
+    >>> mass.boot.agg(pdboot.stats.quantile(0.9), rng=0)[["statistic", "estimate"]]
+           statistic  estimate
+    0  quantile(0.9)    5400.0
+    """
+    q = _number("q", q)
+    if not 0 <= q <= 1:
+        hint = f"; for the {q:g}th percentile pass {q / 100:g}" if 1 < q <= 100 else ""
+        raise ValueError(f"q must be between 0 and 1, got {q:g}{hint}")
+    return _windows.quantile(f"quantile({q:.12g})", q)
+
+
+def trimmed_mean(proportion: float) -> _base.Statistic:
+    """The mean without the smallest and largest values, as ``scipy.stats.trim_mean``.
+
+    Parameters
+    ----------
+    proportion : float
+        The share of rows cut from each end, rounded down to whole rows; from 0 to below 0.5.
+
+    Examples
+    --------
+    >>> import pdboot
+    >>> hours = pdboot.datasets.aircondit()["hours"]
+    >>> hours.jack.agg(pdboot.stats.trimmed_mean(0.25))[["statistic", "estimate"]]
+                statistic   estimate
+    0  trimmed_mean(0.25)  72.5
+    """
+    proportion = _number("proportion", proportion)
+    if not 0 <= proportion < 0.5:
+        raise ValueError(
+            f"proportion must be at least 0 and below 0.5, got {proportion:g}; "
+            "to cut 10% from each end pass 0.1"
+        )
+    return _windows.trimmed_mean(f"trimmed_mean({proportion:.12g})", proportion)
+
+
+def corr(x: _Hashable, y: _Hashable, method: str = "pearson") -> _base.Statistic:
+    """The correlation of two columns.
+
+    Parameters
+    ----------
+    x, y : column labels
+    method : {"pearson", "spearman"}
+        The table calls the first ``corr`` and the second ``spearman``.
+
+    Examples
+    --------
+    >>> import pdboot
+    >>> rho = pdboot.stats.corr("baseline", "oneyear", method="spearman")
+    >>> pdboot.datasets.cd4().jack.agg(rho)[["column", "statistic", "n"]]
+                  column statistic   n
+    0  baseline, oneyear  spearman  20
+    """
+    if method not in ("pearson", "spearman"):
+        raise ValueError(
+            f"the method of corr must be 'pearson' or 'spearman', got {method!r}; "
+            "for another correlation pass your own function to apply"
+        )
+    ranked = _ranks.RankCorrelation(name="spearman")
+    return _of_columns(_moments.CORR if method == "pearson" else ranked, x, y)
+
+
+def cov(x: _Hashable, y: _Hashable) -> _base.Statistic:
+    """The covariance of two columns, with divisor n - 1.
+
+    Parameters
+    ----------
+    x, y : column labels
+
+    Examples
+    --------
+    >>> import pdboot
+    >>> pdboot.datasets.cd4().jack.agg(pdboot.stats.cov("baseline", "oneyear"))["estimate"]
+    0    0.68...
+    Name: estimate, dtype: float64
+    """
+    return _of_columns(_moments.COV, x, y)
+
+
+def ratio(numerator: _Hashable, denominator: _Hashable) -> _base.Statistic:
+    """The sum of one column over the sum of another.
+
+    Parameters
+    ----------
+    numerator, denominator : column labels
+
+    Examples
+    --------
+    >>> import pdboot
+    >>> pdboot.datasets.city().jack.agg(pdboot.stats.ratio("x", "u"))[["estimate", "se"]]
+       estimate        se
+    0  1.520312  0.194791
+    """
+    return _of_columns(_moments.RATIO, numerator, denominator)
+
+
+def slope(x: _Hashable, y: _Hashable) -> _base.Statistic:
+    """The least-squares slope of ``y`` on ``x``, with an intercept.
+
+    Parameters
+    ----------
+    x, y : column labels
+
+    Examples
+    --------
+    >>> import pdboot
+    >>> pdboot.datasets.city().jack.agg(pdboot.stats.slope("u", "x"))["estimate"]
+    0    0.7...
+    Name: estimate, dtype: float64
+    """
+    return _of_columns(_moments.SLOPE, x, y)
+
+
+def rows(func: _Callable[..., _Any]) -> _base.Statistic:
+    """A function of whole rows, as ``apply`` takes, for use in ``fit``, ``contrast`` or a list.
+
+    Parameters
+    ----------
+    func : callable
+        Gets each resample as the pandas object, missing values included. It may return a
+        number, tuple, array, dict or Series.
+
+    Examples
+    --------
+    >>> import pdboot
+    >>> def gain(d):
+    ...     return (d["oneyear"] - d["baseline"]).mean()
+    >>> pdboot.datasets.cd4().jack.agg(pdboot.stats.rows(gain))[["statistic", "estimate"]]
+      statistic  estimate
+    0      gain     0.805
+    """
+    if not callable(func):
+        raise TypeError(f"func must be a function, got {func!r}; pass a statistic's name to agg")
+    return _names.of_function(func, whole_rows=True)
+
+
+def _number(name: str, value: _Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, _numbers.Real):
+        raise TypeError(f"{name} must be one number, such as 0.1, got {value!r}")
+    return float(value)
+
+
+def _of_columns(statistic: _base.Statistic, *columns: _Hashable) -> _base.Statistic:
+    for column in columns:
+        if not isinstance(column, _Hashable):
+            raise TypeError(
+                f"{statistic.name} takes two column labels, got a {type(column).__name__}; "
+                "put both columns in one frame and pass their labels"
+            )
+    return _dataclasses.replace(statistic, columns=columns)
