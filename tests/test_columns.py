@@ -126,6 +126,9 @@ def test_refusals_name_the_column_and_the_fix(column, message):
     [
         (["1,5"], "decimal=','"),
         (["1,234.5", "12"], "thousands=','"),
+        (["1,234", "12"], "thousands=',' (or decimal=','"),
+        (["1,234", "0,500"], "with decimal=','"),
+        (["1.234", "12,5"], "decimal=',', thousands='.'"),
         (["1.234,5"], "decimal=',', thousands='.'"),
         (["1 234,5"], "decimal=',', thousands=' '"),
         (["1\u00a0234"], "thousands='\\xa0'"),

@@ -26,7 +26,7 @@ _UNIT = r"(?:[%\u2030kKM]|\u00b0[CF]?|[km]?[gm]|cm|m?[lL]|lbs?|m?s|min|h|[kMGT]B
 _NUMBER = re.compile(
     rf"""(?P<before>[(<>~=\u2264\u2265"']{{0,2}}\ ?[-+]?\ ?{_CURRENCY}?\ ?\(?[-+]?)
     (?P<digits>
-        \d{{1,3}}(?P<thousands>[,.\ '])(?:\d{{2,3}}(?P=thousands))*\d{{3}}
+        [1-9]\d{{0,2}}(?P<thousands>[,.\ '])(?:\d{{2,3}}(?P=thousands))*\d{{3}}
             (?:(?!(?P=thousands))[.,]\d*)?
         | \d+[.,]?\d* | [.,]\d+
     )(?:[eE][-+]?\d+)?
@@ -123,10 +123,15 @@ def _format_fixes(matches: dict[str, re.Match[str]]) -> tuple[str | None, list[s
             odd = odd or cell
     if "decimal=','" in options:
         options.pop("thousands=','", None)
+        for cell, match in matches.items():
+            if match["thousands"] == ".":  # Beside decimal commas it is no decimal point.
+                options.setdefault("thousands='.'", cell)
 
     fixes = []
     if options:
         fixes.append(f"read the file with {', '.join(sorted(options))}")
+    if "thousands=','" in options and not any(map(_rules_out_decimal_comma, matches.values())):
+        fixes[-1] += " (or decimal=',' if the comma is a decimal mark)"
     if decorated:
         fixes.append("remove the symbols with .str.replace (a bracket may mean minus)")
     if odd:
@@ -135,3 +140,8 @@ def _format_fixes(matches: dict[str, re.Match[str]]) -> tuple[str | None, list[s
         fixes[-1] += ", then use pd.to_numeric"
     example = decorated or odd or next(iter(options.values()), None) or next(iter(matches), None)
     return example, fixes
+
+
+def _rules_out_decimal_comma(match: re.Match[str]) -> bool:
+    """On its own ``1,234`` reads two ways, and the wrong one is off by a factor of a thousand."""
+    return "." in match["digits"] or match["digits"].count(",") > 1
