@@ -9,16 +9,22 @@ from pdboot._warnings import warn
 
 # NumPy makes this many draws in about the time it takes to import Numba and load cached kernels.
 _BREAK_EVEN = 5e7
+_NUMPY_COST = {"windows": 2, "ranks": 4}  # per draw, beside a sum's
 _drawn: Counter[str] = Counter()
 _usable: bool | None = None
 
 
-def worthwhile(family: str, draws: float) -> bool:
-    """Whether a job should run compiled: yes once this process has done enough such work."""
+def expect(family: str, draws: float) -> None:
+    """Announce work for a family of kernels, before asking whether they are ``active``."""
+    _drawn[family] += int(draws * _NUMPY_COST.get(family, 1))
+    active(family)  # here, so that a warning comes from the calling thread
+
+
+def active(family: str) -> bool:
+    """Whether to run compiled: yes once this process has had enough such work to pay for it."""
     mode = os.environ.get("PDBOOT_KERNELS") or "auto"
     if mode not in ("auto", "numpy", "numba"):
         raise ValueError(f"PDBOOT_KERNELS must be auto, numpy or numba, got {mode!r}")
-    _drawn[family] += int(draws)
     if mode == "numpy" or (mode == "auto" and _drawn[family] < _BREAK_EVEN):
         return False
     return _numba_imports()

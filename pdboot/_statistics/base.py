@@ -1,32 +1,16 @@
 """What every statistic declares."""
 
+import inspect
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
-from pdboot._typing import EPS, Array
+from pdboot._typing import EPS
 
 # What a statistic of times is: of the input's kind, a duration, or of durations only.
-OnTimes = Literal["same", "spread", "durations", "number", "refused"]
-
-
-@dataclass(frozen=True)
-class Scale:
-    """A transformation on which a statistic's standard error depends less on its value."""
-
-    forward: Callable[[Array], Array]
-    inverse: Callable[[Array], Array]
-    slope: Callable[[Array], Array]
-
-
-def _fisher_slope(r: Array) -> Array:
-    return 1 / (1 - r * r)
-
-
-LOG = Scale(np.log, np.exp, np.reciprocal)
-FISHER = Scale(np.arctanh, np.tanh, _fisher_slope)
+OnTimes = Literal["same", "spread", "durations", "refused"]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -39,7 +23,7 @@ class Statistic:
     # "quantile" defeats the delete-1 jackknife; "extreme" defeats the bootstrap too.
     roughness: Literal["smooth", "quantile", "extreme"] = "smooth"
     precision: float = 128 * EPS  # relative differences below this are rounding
-    scale: Scale | None = None
+    small_sample_method: str = "expanded_bca"  # what method="auto" takes
     when_empty: float = np.nan
 
     def __repr__(self) -> str:
@@ -51,9 +35,20 @@ class Statistic:
 class UserFunction(Statistic):
     """A user's function, of one column or of whole rows."""
 
-    function: Callable[..., Any] | None  # None in a fit that was pickled without it
+    function: Callable[..., Any]
     whole_rows: bool = False
 
     # The inherited comparison would make two functions of one name equal.
     __eq__ = object.__eq__
     __hash__ = object.__hash__
+
+
+def takes(function: Callable[..., Any], argument: str, required: bool = False) -> bool:
+    """Whether the function names this keyword. ``**kwargs`` might swallow it unseen."""
+    try:
+        parameter = inspect.signature(function).parameters.get(argument)
+    except (TypeError, ValueError):  # some built-in functions have no signature
+        return False
+    if parameter is None or parameter.kind is parameter.POSITIONAL_ONLY:
+        return False
+    return not required or parameter.default is parameter.empty

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdboot._statistics.base import FISHER, LOG, Statistic
+from pdboot._statistics.base import Statistic
 from pdboot._typing import EPS, Array, Floats
 
 
@@ -34,6 +34,7 @@ class Moments(Statistic):
     locates: bool = False  # the offset is the column's centre
     totals: bool = False  # offset and unit grow with the total weight
     centred: bool = True
+    small_sample_method: str = "guarded_student"
     # The estimate from the columns' weighted sums and the total weight, where that is pandas' way.
     from_sums: Callable[[list[Floats], Any], Floats] | None = None
 
@@ -136,12 +137,36 @@ SUM = Moments(
     precision=4 * EPS,
     when_empty=0.0,
 )
-VAR = Moments(name="var", powers=_TWO, formula=_var, degrees=(2,), scale=LOG)
-STD = Moments(name="std", powers=_TWO, formula=_std, degrees=(1,), scale=LOG, on_times="spread")
-SKEW = Moments(name="skew", powers=(*_TWO, (3,)), formula=_skew, degrees=(0,))
-KURT = Moments(name="kurt", powers=(*_TWO, (3,), (4,)), formula=_kurt, degrees=(0,))
+VAR = Moments(name="var", powers=_TWO, formula=_var, degrees=(2,))
+STD = Moments(name="std", powers=_TWO, formula=_std, degrees=(1,), on_times="spread")
+SKEW = Moments(
+    name="skew",
+    powers=(*_TWO, (3,)),
+    formula=_skew,
+    degrees=(0,),
+    small_sample_method="expanded_bca",
+)
+KURT = Moments(
+    name="kurt",
+    powers=(*_TWO, (3,), (4,)),
+    formula=_kurt,
+    degrees=(0,),
+    small_sample_method="expanded_bca",
+)
 COV = Moments(name="cov", powers=_PAIR[:3], formula=_cov, degrees=(1, 1))
-CORR = Moments(name="corr", powers=_PAIR, formula=_corr, degrees=(0, 0), scale=FISHER)
-SLOPE = Moments(name="slope", powers=_PAIR[:4], formula=_slope, degrees=(-1, 1))
+CORR = Moments(
+    name="corr",
+    powers=_PAIR,
+    formula=_corr,
+    degrees=(0, 0),
+    small_sample_method="expanded_percentile",
+)
+SLOPE = Moments(
+    name="slope",
+    powers=_PAIR[:4],
+    formula=_slope,
+    degrees=(-1, 1),
+    small_sample_method="expanded_percentile",
+)
 # Not centred: a denominator of zeros has to sum to exactly zero.
 RATIO = Moments(name="ratio", powers=_PAIR[:2], formula=_ratio, degrees=(1, -1), centred=False)

@@ -31,7 +31,9 @@ def deleted_spreads(values: Floats, q: float) -> Floats:
         pairs = width - lag
         low, high = (1 - upper_share) * near[:, : pairs + 1], upper_share * near[:, lag:]
         # The deleted row lies at or below the pair, between its two ranks, or above it.
-        cases = np.stack([low[:, 1:] + high[:, 1:], low[:, :-1] + high[:, 1:], (low + high)[:, :-1]])
+        cases = np.stack(
+            [low[:, 1:] + high[:, 1:], low[:, :-1] + high[:, 1:], (low + high)[:, :-1]]
+        )
         below, between, above = np.stack([cases, cases * cases], axis=1) * chance[:pairs]
         steps[..., 0] += below.sum(axis=-1)
         steps[..., 1 : pairs + 1] += between - below

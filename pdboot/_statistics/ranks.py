@@ -10,7 +10,7 @@ from pdboot._typing import Array, Bools, Floats, Ints
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class RankCorrelation(Statistic):
-    """Marks the statistic; it has no parameters."""
+    small_sample_method: str = "expanded_percentile"
 
 
 def levels_of(values: Floats) -> Ints:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pdboot._statistics.base import Statistic
+from pdboot._statistics.base import OnTimes, Statistic
 from pdboot._typing import EPS, Array, Floats
 
 
@@ -20,6 +20,9 @@ class Window(Statistic):
 
     share: float
     trims: bool = False
+    on_times: OnTimes = "same"
+    precision: float = 4 * EPS
+    small_sample_method: str = "expanded_percentile"
 
     def span(self, n: Any, weight: Any) -> tuple[Array, Array]:
         """The window in cumulative weight, for ``n`` rows that weigh ``weight`` in all."""
@@ -30,12 +33,13 @@ class Window(Statistic):
 
 
 def quantile(name: str, q: float) -> Window:
-    roughness: Any = "extreme" if q in (0, 1) else "quantile"
-    return Window(name=name, share=q, roughness=roughness, on_times="same", precision=4 * EPS)
+    if q in (0, 1):
+        return Window(name=name, share=q, roughness="extreme")
+    return Window(name=name, share=q, roughness="quantile", small_sample_method="order_statistic")
 
 
 def trimmed_mean(name: str, share: float) -> Window:
-    return Window(name=name, share=share, trims=True, on_times="same", precision=4 * EPS)
+    return Window(name=name, share=share, trims=True)
 
 
 def window_means(values: Floats, mass: Array, low: Array, high: Array) -> Floats:

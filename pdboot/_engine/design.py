@@ -1,0 +1,112 @@
+"""What is resampled: units, which are rows or clusters of rows, in strata or in blocks."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from pdboot._engine import arrays
+from pdboot._engine.tiles import Tiles
+from pdboot._typing import Floats, Ints
+
+_FEW_IN_STRATUM = 5
+_FEW_CLUSTERS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The units of rows that are sorted by stratum and then by cluster."""
+
+    strata: Ints  # offsets into the units
+    clusters: Ints | None = None  # offsets into the rows; empty ones occur in paired contrasts
+    block: int = 0
+    block_kind: str = "circular"
+
+    @property
+    def units(self) -> int:
+        return int(self.strata[-1])
+
+    @property
+    def rows(self) -> int:
+        return self.units if self.clusters is None else int(self.clusters[-1])
+
+    @property
+    def stratified(self) -> bool:
+        return len(self.strata) > 2
+
+    @property
+    def plain(self) -> bool:
+        """Whether rows are drawn one by one from a single pool."""
+        return self.clusters is None and not self.stratified and not self.block
+
+    @cached_property
+    def tiles(self) -> Tiles:
+        return Tiles.of(self.strata)
+
+    @cached_property
+    def deleting(self) -> "Design":
+        """The design that the jackknife sees: blocks become near-equal, separate clusters."""
+        if not self.block:
+            return self
+        count = max(1, self.units // self.block)
+        return Design(np.array([0, count]), np.arange(count + 1) * self.units // count)
+
+    @cached_property
+    def independent_units(self) -> int:
+        clusters = self.deleting.clusters
+        return self.units if clusters is None else int(np.count_nonzero(np.diff(clusters)))
+
+    @property
+    def freedom(self) -> int:
+        return max(1, self.independent_units - (len(self.strata) - 1))
+
+    @cached_property
+    def few_units(self) -> bool:
+        if self.stratified and np.diff(self.strata).min() < _FEW_IN_STRATUM:
+            return True
+        return self.deleting.clusters is not None and self.independent_units < _FEW_CLUSTERS
+
+    def unit_of_row(self) -> Ints:
+        units = np.arange(self.units)
+        return units if self.clusters is None else np.repeat(units, np.diff(self.clusters))
+
+    def totals(self, values: Floats) -> Floats:
+        """From a value per row to their sum per unit."""
+        return values if self.clusters is None else arrays.segment_sums(values, self.clusters)
+
+    def expand(self, units: Ints) -> tuple[Ints, "Design"]:
+        """The rows of the listed units, and their design if the list is a resample.
+
+        With clusters the list is one-dimensional, as resamples differ in length.
+        """
+        if self.clusters is None:
+            return units, self
+        sizes = self.clusters[units + 1] - self.clusters[units]
+        strata = self.strata if len(units) == self.units else np.array([0, len(units)])
+        return arrays.ranges(self.clusters[units], sizes), Design(strata, arrays.offsets_of(sizes))
+
+
+@lru_cache(maxsize=256)
+def of_rows(n: int, block: int = 0, block_kind: str = "circular") -> Design:
+    return Design(np.array([0, n]), None, min(block, n), block_kind)
+
+
+def arrange(strata: Ints | None, clusters: Ints | None) -> tuple[Ints, Design]:
+    """The order that sorts rows into units, and the design.
+
+    Strata and clusters are numbered as they first appear, so neither their labels nor the rows
+    of other groups can change the draws.
+    """
+    if clusters is None:
+        assert strata is not None
+        strata = arrays.by_first_appearance(strata)
+        return arrays.stable_order(strata), Design(arrays.offsets_of(np.bincount(strata)))
+    clusters = arrays.by_first_appearance(clusters)
+    count = clusters.max() + 1
+    offsets = np.array([0, count])
+    if strata is not None:
+        stratum = np.empty(count, np.int64)
+        stratum[clusters] = arrays.by_first_appearance(strata)
+        clusters = np.argsort(arrays.stable_order(stratum))[clusters]
+        offsets = arrays.offsets_of(np.bincount(stratum))
+    return arrays.stable_order(clusters), Design(offsets, arrays.offsets_of(np.bincount(clusters)))

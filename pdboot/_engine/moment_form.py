@@ -1,0 +1,118 @@
+"""From rows to features, and from sums of features to a moment statistic."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pdboot._statistics.moments import Means, Moments
+from pdboot._typing import EPS, Array, Floats
+
+_IMAGINARY_STEP = 1e-100
+_CENTRE_FROM = 101  # rows
+
+
+@dataclass(frozen=True, eq=False)
+class MomentForm:
+    """How each lane's columns were centred and scaled.
+
+    The features of a row are the statistic's powers; then, where units differ in size, its weight;
+    then, with weights, whether that is positive. Arrays of sums are (lanes, features, resamples).
+    """
+
+    statistic: Moments
+    centres: Floats  # (lanes, columns)
+    exponents: Array  # a column's scale is 2 to this power, so scaling loses nothing
+    varies: Array  # False where a column is constant but for rounding
+    noise: Floats  # (lanes,)
+    proportion: Array  # (lanes,): whether the values run from exactly 0 to exactly 1
+    weight: Floats  # (lanes,): the total
+    weighted: bool
+
+    @classmethod
+    def of(cls, statistic: Moments, values: Floats, weight: Floats, weighted: bool) -> "MomentForm":
+        """``values`` (lanes, columns, rows) need only hold the extremes and some typical rows."""
+        low, high = values.min(axis=-1), values.max(axis=-1)
+        centres, varies = np.zeros_like(low), np.ones(low.shape, bool)
+        if statistic.centred:
+            # Centre first: raw squares cancel when the mean dwarfs the spread. A median, unlike
+            # a mean, stays near the other rows when a resample lacks an outlier.
+            some = np.sort(values[..., :: -(-values.shape[-1] // _CENTRE_FROM)], axis=-1)
+            centres = some[..., (some.shape[-1] - 1) // 2]
+            varies = ~(high - low <= 4 * EPS * np.abs(centres))
+        exponents = np.frexp(np.maximum(high - centres, centres - low) * varies)[1].clip(
+            -1000, 1000
+        )
+        cancelling = np.clip(np.minimum(high, -low), 0, None)[:, -1]
+        noise = 4 * EPS * np.ldexp(cancelling, -exponents[:, -1])
+        proportion = (low[:, 0] == 0) & (high[:, 0] == 1)
+        return cls(statistic, centres, exponents, varies, noise, proportion, weight, weighted)
+
+    def take(self, lanes: Array) -> "MomentForm":
+        names = ("centres", "exponents", "varies", "noise", "proportion", "weight")
+        return replace(self, **{name: getattr(self, name)[lanes] for name in names})
+
+    def features(self, values: Floats, weights: Floats | None, sized: bool) -> Floats:
+        """(lanes, features, rows). ``sized`` asks for the weight feature even without weights."""
+        powers = self.statistic.powers
+        scaled = values - self.centres[..., None]
+        scaled *= np.ldexp(self.varies.astype(float), -self.exponents)[..., None]
+        extra = 2 if weights is not None else int(sized)
+        if not extra and all(sum(power) == 1 for power in powers):
+            return scaled
+        out = np.empty((len(values), len(powers) + extra, values.shape[-1]))
+        out[:] = 1 if weights is None else weights[:, None]
+        for feature, power in enumerate(powers):
+            for column in np.repeat(np.arange(len(power)), power):
+                out[:, feature] *= scaled[:, column]
+        if weights is not None:
+            out[:, -1] = weights > 0
+        return out
+
+    def smooth(self, features: Array) -> Array:
+        """The features that the statistic is differentiated by: all but the row count."""
+        return features[:, :-1] if self.weighted else features
+
+    def rows(self, sums: Floats, units: Any) -> Any:
+        """The rows of positive weight behind sums over that many units."""
+        return sums[:, -1] if sums.shape[1] > len(self.statistic.powers) else np.float64(units)
+
+    @property
+    def unit(self) -> Floats:
+        """What 1 of ``scaled`` stands for, as (lanes, 1)."""
+        unit = np.ldexp(1.0, self.exponents @ np.array(self.statistic.degrees, np.intc))
+        return (unit * self.weight if self.statistic.totals else unit)[:, None]
+
+    def value(self, sums: Floats, rows: Any) -> Floats:
+        value = self.scaled(sums.swapaxes(0, 1), rows) * self.unit
+        if self.statistic.locates:
+            value += self.centres[:, :1] * (self.weight[:, None] if self.statistic.totals else 1)
+        return value
+
+    def scaled(self, sums: Sequence[Array] | Array, rows: Any) -> Array:
+        """The statistic before its unit and offset, from one array of sums per feature."""
+        count, total = len(self.statistic.powers), self.weight[:, None]
+        weight = sums[count] if len(sums) > count else total
+        if self.statistic.totals:  # defined even for a resample of no weight
+            weight = np.where(weight == 0, np.finfo(float).tiny, weight)
+        inverse = 1 / weight
+        means = Means(
+            of=[sums[feature] * inverse for feature in range(count)],
+            n=rows,
+            gain=weight / total,
+            centre=np.ldexp(self.centres[:, :1], -self.exponents[:, :1]),
+            noise=self.noise[:, None],
+        )
+        return self.statistic.formula(means)
+
+    def gradient(self, sums: Floats, rows: Any) -> Floats:
+        """The derivatives of ``scaled`` by the smooth features' sums, by the complex step."""
+        real = list(self.smooth(sums).swapaxes(0, 1))
+        if len(real) == 1:
+            return np.broadcast_to(1 / self.weight[:, None, None], sums.shape)
+        gradient = np.empty((len(sums), len(real), sums.shape[-1]))
+        for feature, values in enumerate(real):
+            moved = [*real[:feature], values + 1j * _IMAGINARY_STEP, *real[feature + 1 :]]
+            gradient[:, feature] = np.imag(self.scaled(moved, rows))
+        return gradient / _IMAGINARY_STEP

@@ -1,0 +1,189 @@
+"""Spreads ranges of resamples, and whole batches, over threads or an executor.
+
+Threads belong to one call and end with it, so nothing is left to break after a fork.
+"""
+
+import contextlib
+import functools
+import math
+import os
+import pickle
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from pdboot._engine.arrays import spans
+from pdboot._engine.progress import Progress
+from pdboot._typing import Floats
+
+T = TypeVar("T")
+Task = Callable[[int, int], Floats]
+
+_EXECUTOR_TASKS = 32  # each carries the data, so not many
+_WORTH_A_THREAD = 2e6  # draws
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Runs a task over ranges of resamples; by default in the calling thread."""
+
+    pool: Executor | None = None
+    workers: int = 1
+    executor: Executor | None = None
+    stopped: threading.Event = field(default_factory=threading.Event)
+    count: Callable[[float], None] = lambda evaluations: None
+
+    def results(
+        self, task: Task, start: int, stop: int, step: int, threaded: bool, weight: float = 1
+    ) -> Iterator[Floats]:
+        """The task's results in order. ``weight`` is the statistic's evaluations per resample."""
+        parts = -(-(stop - start) // max(1, step))
+        where = self.pool if threaded and parts > 1 else None
+        ahead = 4 * self.workers
+        if self.executor is not None:
+            where, ahead, parts = self.executor, _EXECUTOR_TASKS, _EXECUTOR_TASKS
+            task = functools.partial(_in_steps, task, step)
+        elif where is not None:
+            parts += -parts % self.workers
+        ranges = list(spans(start, stop, -(-(stop - start) // parts)))
+        calls = (functools.partial(task, *span) for span in ranges)
+        with contextlib.closing(_in_order(where, calls, ahead)) as results:
+            for (first, last), result in zip(ranges, results, strict=True):
+                if self.stopped.is_set():
+                    raise CancelledError
+                self.count((last - first) * weight)
+                yield result
+
+    def collect(
+        self, task: Task, start: int, stop: int, step: int, threaded: bool, weight: float = 1
+    ) -> Floats:
+        """The results side by side on their last axis."""
+        out, done = np.empty(0), 0
+        for part in self.results(task, start, stop, step, threaded, weight):
+            if part.shape[-1] == stop - start:
+                out = part
+                continue
+            if not done:
+                out = np.empty((*part.shape[:-1], stop - start))
+            out[..., done : done + part.shape[-1]] = part
+            done += part.shape[-1]
+        return out
+
+
+SERIAL = Runner()
+
+
+class Work(NamedTuple):
+    """One batch, as the scheduler sees it."""
+
+    run: Callable[[Runner], Any]
+    draws: float
+    evaluations: float
+    threaded: bool
+
+
+def run_all(
+    work: Sequence[Work], workers: int | None, executor: Executor | None, progress: bool | str
+) -> list[Any]:
+    """Run small batches side by side, and split each large one over all the threads."""
+    total = sum(item.draws for item in work) or 1.0
+    workers = 1 if total < _WORTH_A_THREAD else workers or available_cores()
+    pool = ThreadPoolExecutor(workers, "pdboot") if workers > 1 else None
+    shared, bar = Runner(pool, workers, executor), Progress(progress)
+
+    def run(item: Work, runner: Runner) -> Any:
+        left = share = item.draws / total
+
+        def count(evaluations: float) -> None:
+            nonlocal left
+            step = min(left, share * evaluations / max(item.evaluations, 1))
+            left -= step
+            bar.advance(step)
+
+        result = item.run(replace(runner, count=count))
+        bar.advance(left)
+        return result
+
+    together = pool is not None and executor is None
+    small = [
+        i
+        for i, item in enumerate(work)
+        if together and item.threaded and item.draws * 3 * workers < total
+    ]
+    small.sort(key=lambda i: -work[i].draws)
+    try:
+        done = {}
+        for i in sorted(set(range(len(work))) - set(small)):
+            done[i] = _quietly(functools.partial(run, work[i], shared))
+        alone = replace(shared, pool=None)
+        calls = (functools.partial(run, work[i], alone) for i in small)
+        with contextlib.closing(_in_order(pool, calls, 16 * workers)) as results:
+            done.update(zip(small, results, strict=True))
+        return [done[i] for i in range(len(work))]
+    finally:
+        shared.stopped.set()
+        bar.close()
+        if pool is not None:
+            pool.shutdown(cancel_futures=True)
+
+
+def _quietly(call: Callable[[], T]) -> T:
+    # Undefined resamples are counted and noted. The error state belongs to the thread.
+    with np.errstate(all="ignore"):
+        return call()
+
+
+def _in_steps(task: Task, step: int, start: int, stop: int) -> Floats:
+    return SERIAL.collect(task, start, stop, step, threaded=False)
+
+
+def _in_order(where: Executor | None, calls: Iterable[Callable[[], T]], ahead: int) -> Any:
+    """Yield each call's result, with no more than ``ahead`` of them waiting in memory."""
+    if where is None:
+        yield from (call() for call in calls)
+        return
+    waiting: deque[Future[T]] = deque()
+    try:
+        for call in calls:
+            waiting.append(where.submit(_quietly, call))
+            if len(waiting) >= ahead:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    except (pickle.PicklingError, AttributeError) as error:
+        if "pickle" in str(error) or "local object" in str(error):
+            error.add_note(
+                "pdboot: this executor cannot send the function to its workers; define the "
+                "function at the top level of a module, or use loky's executor"
+            )
+        raise
+    finally:
+        for future in waiting:
+            future.cancel()
+
+
+def available_cores() -> int:
+    """The cores this process may use; one inside a Dask worker, which has its own threads."""
+    get_worker = getattr(sys.modules.get("distributed"), "get_worker", None)
+    if get_worker is not None:
+        with contextlib.suppress(ValueError):
+            get_worker()
+            return 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return int(min(cores or 1, _container_cores()))
+
+
+@functools.cache
+def _container_cores() -> float:
+    try:
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        return math.ceil(int(quota) / int(period))
+    except (OSError, ValueError):  # not Linux, or no limit
+        return math.inf
