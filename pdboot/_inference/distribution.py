@@ -1,0 +1,108 @@
+"""The empirical distribution of each lane's replicates."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from pdboot._typing import Bools, Floats, Ints
+
+_RANK_ROUNDING = 1e-8
+
+
+class Distribution:
+    """Values (lanes, B), NaN where undefined; equally likely unless given ``probabilities``."""
+
+    def __init__(self, values: Floats, probabilities: Floats | None = None) -> None:
+        self.weights: Floats | None = None
+        if probabilities is None:
+            self.sorted = np.sort(values, axis=-1)
+        else:
+            order = np.argsort(values, axis=-1)
+            self.sorted = np.take_along_axis(values, order, axis=-1)
+            weights = probabilities[order] * ~np.isnan(self.sorted)
+            self.weights = weights / weights.sum(axis=-1, keepdims=True)
+        self.size = np.full(len(values), values.shape[-1])
+        self._complete = not np.isnan(self.sorted[:, -1]).any()
+        if not self._complete:
+            self.size -= np.count_nonzero(np.isnan(self.sorted), axis=-1)
+        self._lanes = np.arange(len(values))[:, None]
+        self.low, self.high = self.sorted[:, 0], self._at(self.size[:, None] - 1)[:, 0]
+
+    def _at(self, positions: Ints) -> Floats:
+        return self.sorted[self._lanes, positions]
+
+    def _mean_of(self, *factors: Floats) -> Floats:
+        if self.weights is not None:
+            factors += (self.weights,)
+        total = np.einsum(",".join(["lb"] * len(factors)) + "->l", *factors)
+        return total if self.weights is not None else total / self.size
+
+    def _scaled(self, centre: Floats, unit: Floats) -> Floats:
+        """In units of the range, so that powers neither overflow nor underflow."""
+        scaled = self.sorted - centre[:, None]
+        scaled *= 1 / np.maximum(unit, 1e-300)[:, None]
+        return scaled if self._complete else np.nan_to_num(scaled, copy=False)
+
+    @cached_property
+    def _moments(self) -> tuple[Floats, Floats, Floats]:
+        centre = self._at(self.size[:, None] // 2)[:, 0]
+        unit = np.maximum(self.high - self.low, 1e-300)
+        scaled = self._scaled(centre, unit)
+        mean = self._mean_of(scaled)
+        variance = np.maximum(self._mean_of(scaled, scaled) - mean * mean, 0)
+        if self.weights is None:
+            variance *= self.size / (self.size - 1.0)
+        return centre, mean * unit, np.sqrt(variance) * unit
+
+    def mean_less(self, point: Floats) -> Floats:
+        centre, shift, _ = self._moments
+        return (centre - point) + shift
+
+    @property
+    def sd(self) -> Floats:
+        return self._moments[2]
+
+    @property
+    def sd_error(self) -> Floats:
+        """The Monte Carlo error of ``sd``, from the fourth moment."""
+        centre, shift, sd = self._moments
+        squares = self._scaled(centre + shift, sd) ** 2
+        scatter = self._mean_of(squares, squares) - self._mean_of(squares) ** 2
+        return sd * np.sqrt(np.maximum(scatter, 0) / (4 * self.size))
+
+    def share_below(self, point: Floats, tolerance: Floats) -> Floats:
+        """A tie counts half."""
+        ends = (point - tolerance)[:, None], (point + tolerance)[:, None]
+        under, reached = self.sorted < ends[0], self.sorted <= ends[1]
+        if self.weights is not None:
+            return ((under / 2 + reached / 2) * self.weights).sum(axis=-1).round(12)
+        # Sorted, so the first False ends the count; if there is none, all are counted.
+        counts = (
+            np.where(true[:, -1], self.size, true.argmin(axis=-1)) for true in (under, reached)
+        )
+        return sum(counts) / (2 * self.size)
+
+    def quantile(self, p: Floats) -> tuple[Floats, Bools]:
+        """The quantiles at ``p`` (lanes, any), and which lie past the outermost value.
+
+        Rank (B + 1)p, interpolated on the normal scale as in R's boot.
+        """
+        size, known = self.size[:, None], ~np.isnan(p)
+        p = np.where(known, p, 0.5)
+        if self.weights is not None:
+            reached = np.cumsum(self.weights, axis=-1)
+            found = [np.searchsorted(*lane) for lane in zip(reached, p - 1e-12, strict=True)]
+            values = self._at(np.minimum(found, size - 1))
+            return np.where(known, values, np.nan), np.zeros(p.shape, bool)
+        rank = (size + 1) * p
+        below = np.floor(rank + _RANK_ROUNDING)
+        first, second = (
+            self._at(np.minimum(np.maximum(k, 1), size).astype(int) - 1) for k in (below, below + 1)
+        )
+        start = ndtri(below / (size + 1))
+        part = (ndtri(p) - start) / (ndtri((below + 1) / (size + 1)) - start)
+        between = np.where(np.isinf(first), first, first + part * (second - first))
+        values = np.where((rank - below <= _RANK_ROUNDING) | (first == second), first, between)
+        extreme = (below < 1) | (rank > size + _RANK_ROUNDING)
+        return np.where(known, values, np.nan), extreme & known

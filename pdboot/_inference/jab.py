@@ -1,0 +1,117 @@
+"""The jackknife-after-bootstrap standard error: a closed form if there is one, else a count."""
+
+from typing import Any, Protocol
+
+import numpy as np
+
+from pdboot._engine import arrays
+from pdboot._engine.absence import Spreads, counted_spreads, linear_variances
+from pdboot._engine.jackknife import Deleted
+from pdboot._engine.plans import Plan
+from pdboot._engine.runner import Runner
+from pdboot._engine.sample import Sample
+from pdboot._inference.distribution import Distribution
+from pdboot._typing import Floats, Ints
+
+_DELTA_FROM = 100  # units
+_DELTA_AGREEMENT = 0.04
+_UNITS_PER_RESAMPLE = 10  # past this, noise swamps even the corrected count
+_MOST_SCATTER = 0.15  # of jab_se squared, so about 7.5% of jab_se
+_NOISE_ERROR = 0.03  # the formula for the expected noise is itself approximate
+
+
+class Counted(Protocol):
+    """What a pass over the resamples needs."""
+
+    runner: Runner
+
+    @property
+    def plan(self) -> Plan: ...
+    @property
+    def deleted(self) -> Deleted: ...
+    @property
+    def distribution(self) -> Distribution: ...
+    def standardised(self) -> Floats: ...
+
+
+class Sampled(Counted, Protocol):
+    sample: Sample
+
+
+def standardised(replicates: Floats, estimate: Floats, distribution: Distribution) -> Floats:
+    centred = replicates - estimate[:, None] - distribution.mean_less(estimate)[:, None]
+    return centred / distribution.sd[:, None]
+
+
+def spreads(evidence: Sampled, kind: str) -> Spreads | None:
+    """Each unit's standard error with it deleted, or None where that is out of reach."""
+    sample, se = evidence.sample, evidence.distribution.sd
+    design = sample.design
+    if kind == "plain":
+        return counted(evidence, kind)
+    if design.block:
+        return _of_blocks(sample)
+    if sample.linear:
+        relative = linear_variances(evidence.deleted.influence / se[:, None], design.strata)
+        return Spreads(np.sqrt(relative, out=relative), np.zeros(len(se)), design.strata)
+
+    closed = None
+    if sample.statistic.roughness != "smooth" or design.units >= _DELTA_FROM:
+        closed = sample.deleted_spreads()
+    if closed is None:
+        return counted(evidence, kind)
+    relative, approximated = closed[0] / se[:, None], closed[1]
+    noise = np.zeros(len(se))
+    if approximated is not None:
+        # The delta method stands in for the bootstrap only where the two agree on all the data.
+        chance = 3 * evidence.distribution.sd_error
+        off = np.abs(approximated - se) > _DELTA_AGREEMENT * se + chance
+        if off.any():
+            count = counted(evidence, kind)
+            relative[off] = np.nan if count is None else count.relative[off]
+            noise[off] = 0 if count is None else count.noise[off]
+    return Spreads(relative, noise, design.strata)
+
+
+def counted(evidence: Counted, kind: str) -> Spreads | None:
+    plan, influence = evidence.plan, None
+    if kind == "corrected" and plan.probabilities is None:
+        hopeless = plan.design.units > _UNITS_PER_RESAMPLE * evidence.distribution.sorted.shape[-1]
+        if hopeless or evidence.deleted.members is not None:
+            return None
+        influence = evidence.deleted.influence
+    return counted_spreads(plan, evidence.standardised(), influence, evidence.runner)
+
+
+def _of_blocks(sample: Sample) -> Spreads | None:
+    """From the jackknife's separate blocks, whose variance estimate is the noisier one.
+
+    Overlapping blocks have two thirds of its variance, and stationary ones the same (Kuensch 1989,
+    Nordman 2009).
+    """
+    closed = sample.deleted_spreads()
+    if closed is None or closed[1] is None:
+        return None
+    design = sample.design
+    damping = 1 if design.block_kind == "stationary" or design.block == 1 else np.sqrt(2 / 3)
+    relative = 1 + damping * (closed[0] / closed[1][:, None] - 1)
+    return Spreads(relative, np.zeros(len(relative)), design.deleting.strata)
+
+
+def combine(found: Spreads | None, se: Floats, kind: str) -> tuple[Floats, Any]:
+    """The jackknife of the spreads, and where Monte Carlo noise leaves it unresolved."""
+    if found is None:
+        return np.full(len(se), np.nan), np.ones(len(se), bool)
+    total, noise = _jackknife_variance(found.relative, found.strata), found.noise
+    if kind == "plain":
+        return se * np.sqrt(total), ~(noise <= total / 2)
+    signal, units = total - noise, found.relative.shape[-1]
+    scatter = np.sqrt((2 * noise + 4 * signal) * noise / units + (_NOISE_ERROR * noise) ** 2)
+    resolved = scatter <= _MOST_SCATTER * signal
+    return np.where(resolved, se * np.sqrt(signal), np.nan), ~resolved
+
+
+def _jackknife_variance(values: Floats, strata: Ints) -> Floats:
+    squares = arrays.deviations(values, strata)
+    squares *= squares
+    return arrays.segment_sums(squares, strata) @ (1 - 1 / np.diff(strata))

@@ -1,0 +1,144 @@
+"""The three jackknives, and their result columns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from pdboot._engine import arrays, jackknife
+from pdboot._engine.jackknife import Deleted
+from pdboot._engine.listings import Subsets
+from pdboot._engine.runner import Runner
+from pdboot._engine.sample import Sample
+from pdboot._inference import notes, summary
+from pdboot._inference.evidence import known_notes, rounded_acceleration
+from pdboot._inference.options import Options
+from pdboot._typing import Floats, Ints
+
+_BIAS_ROUNDING = 1e-11  # standard errors
+
+
+@dataclass(frozen=True, eq=False)
+class Jackknife:
+    estimate: Floats
+    bias: Floats
+    se: Floats
+    acceleration: Floats
+    rounding: Floats  # a smaller standard error is zero
+    notes: Ints
+    freedom: Any
+    deleted: Deleted  # under delete-d, the subsets as one stratum
+    leverage: Any  # a pseudovalue is the estimate less this multiple of a shift
+
+
+def default_d(units: int) -> int:
+    """Between sqrt(n) and n, as consistency for quantiles requires."""
+    return int(np.clip(round(units ** (2 / 3)), 1, max(1, units - 1)))
+
+
+def run(sample: Sample, options: Options, runner: Runner) -> Jackknife:
+    bits, rough = known_notes(sample), sample.statistic.roughness
+    rounding = sample.statistic.precision * np.abs(sample.estimate)
+    if (bits & summary.UNUSABLE).all():
+        return _undefined(sample, bits, rounding)
+    bits |= notes.NONSMOOTH * (
+        rough == "extreme" or (rough, options.kind) == ("quantile", "delete-1")
+    )
+    if options.kind == "delete-d":
+        return _delete_d(sample, options, runner, bits, rounding)
+    if options.kind == "delete-1":
+        return of_deleted(
+            sample.estimate, sample.deleted(runner), rounding, bits, sample.design.freedom
+        )
+    influence, bias = sample.derivatives(runner)
+    design = sample.design
+    strata = design.deleting.strata
+    share = arrays.per_member(1 - 1 / np.diff(strata), strata)
+    deleted = Deleted(-influence / np.where(share > 0, share, 1), strata, _blocks(sample))
+    se, acceleration = arrays.norm(influence), jackknife.acceleration(influence)
+    return Jackknife(
+        sample.estimate,
+        bias,
+        se,
+        acceleration,
+        rounding,
+        bits,
+        design.freedom,
+        deleted,
+        _others(strata),
+    )
+
+
+def of_deleted(
+    estimate: Floats, deleted: Deleted, rounding: Floats, bits: Ints, freedom: Any
+) -> Jackknife:
+    acceleration = rounded_acceleration(deleted, rounding)
+    bias, se, leverage = deleted.bias(), deleted.standard_error(), _others(deleted.strata)
+    return Jackknife(estimate, bias, se, acceleration, rounding, bits, freedom, deleted, leverage)
+
+
+def _others(strata: Ints) -> Ints:
+    return arrays.per_member(np.diff(strata) - 1, strata)
+
+
+def _blocks(sample: Sample) -> Ints | None:
+    return sample.design.deleting.unit_of_row() if sample.design.block else None
+
+
+def _undefined(sample: Sample, bits: Ints, rounding: Floats) -> Jackknife:
+    strata = sample.design.deleting.strata
+    deleted = Deleted(np.full((sample.lanes, strata[-1]), np.nan), strata, _blocks(sample))
+    return of_deleted(sample.estimate, deleted, rounding, bits, 1)
+
+
+def _delete_d(
+    sample: Sample, options: Options, runner: Runner, bits: Ints, rounding: Floats
+) -> Jackknife:
+    design = sample.design
+    d = options.d or default_d(design.units)
+    if d >= design.units:
+        return _undefined(sample, bits | notes.FEW_UNITS, rounding)
+    plan = Subsets(design, sample.keys, sample.compiled, d, int(options.n_resamples))
+    shifts = sample.run(plan, 0, plan.size, runner) - sample.estimate[:, None]
+    known = np.isfinite(shifts)
+    count, leverage = np.count_nonzero(known, axis=-1), (design.units - d) / d
+    mean = np.where(known, shifts, 0).sum(axis=-1) / count
+    se = arrays.norm(np.where(known, shifts - mean[:, None], 0)) * np.sqrt(leverage / count)
+    bits = bits | notes.FAILED * (count < plan.size)
+    acceleration = np.full(sample.lanes, np.nan)  # defined by single deletions
+    subsets = Deleted(shifts, np.array([0, plan.size]))
+    return Jackknife(
+        sample.estimate,
+        leverage * mean,
+        se,
+        acceleration,
+        rounding,
+        bits,
+        design.freedom,
+        subsets,
+        leverage,
+    )
+
+
+def summarise(j: Jackknife, options: Options, alphas: Floats | None = None) -> summary.Summary:
+    sound = j.notes & summary.UNUSABLE == 0
+    usable = sound & np.isfinite(j.se)
+    constant = usable & (j.se <= j.rounding)
+    failed = sound & ~usable & (j.notes & notes.FEW_UNITS == 0)
+    bits = j.notes | notes.CONSTANT * constant | notes.FAILED * failed
+    result = summary.blank(j.estimate, bits, options)
+    se = np.where(constant, 0.0, np.where(usable, j.se, np.nan))
+    noise = j.rounding * j.deleted.shifts.shape[-1] * constant + _BIAS_ROUNDING * se
+    result["bias"] = np.where(usable, np.where(np.abs(j.bias) <= noise, 0.0, j.bias), np.nan)
+    result["se"] = se
+    alphas = summary.nominal_alphas(len(se), options) if alphas is None else alphas
+    for variant, (method, _) in enumerate(options.variants):
+        p = summary.tails(alphas[:, variant], options.alternative)
+        t = stdtrit(np.reshape(j.freedom, (-1, 1)), p) if method == "t" else ndtri(p)
+        bounds = j.estimate[:, None] + t * se[:, None]
+        summary.put_bounds(result, variant, bounds, usable, options.alternative)
+    if options.details:
+        result["bias_corrected"] = j.estimate - result["bias"]
+        result["acceleration"] = np.where(constant, 0.0, np.where(usable, j.acceleration, np.nan))
+    return result

@@ -1,0 +1,87 @@
+"""P-values that agree with their intervals, one at a time and over a family of contrasts."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from pdboot._inference import intervals, summary
+from pdboot._inference.evidence import Evidence
+from pdboot._typing import Bools, Floats, Ints
+
+_FARTHEST = 8.0  # in z; beyond it, 1 - p rounds away
+_HALVINGS = 36
+
+
+def inverted(e: Evidence, method: str, null: float, fell_back: Bools) -> Floats:
+    """(lanes, 2): the least alpha at which the upper bound, and the lower bound, pass ``null``."""
+    if method == "normal":
+        z = (e.estimate - null) / e.se
+        tied = summary.constant_lanes(e) & (np.abs(e.estimate - null) <= e.tolerance)
+        return np.where(tied[:, None], 1.0, ndtr(np.stack([z, -z], axis=-1)))
+    targets = null + e.tolerance[:, None] * np.array([-1, 1])
+    plain = (fell_back | summary.constant_lanes(e))[:, None]
+    z, step = np.zeros(targets.shape), _FARTHEST / 2
+    for _ in range(_HALVINGS):
+        bounds = summary.METHODS[method](e, ndtr(z)).values
+        if plain.any():
+            bounds = np.where(plain, intervals.percentile(e, ndtr(z)).values, bounds)
+        under = np.column_stack([bounds[:, 0] < targets[:, 0], bounds[:, 1] <= targets[:, 1]])
+        # BCa is undefined only far out in a tail.
+        z += np.where(np.where(np.isnan(bounds), z < 0, under), step, -step)
+        step /= 2
+    p = ndtr(z * np.array([-1, 1]))
+    return np.clip(p.round(12), 1 / (e.distribution.size[:, None] + 1), 1)
+
+
+def for_alternative(sides: Floats, alternative: str) -> Floats:
+    if alternative == "two-sided":
+        return np.minimum(2 * sides.min(axis=-1), 1)
+    return sides[:, int(alternative == "greater")]
+
+
+class Joint:
+    """Adjusts for the most extreme contrast of each family in each resample.
+
+    Contrasts are compared by the ranks of their replicates, so their scales and skews do not
+    matter. A family without replicates, as under the jackknife, gets Sidak's adjustment.
+    """
+
+    def __init__(self, sizes: Ints) -> None:
+        self._sizes = sizes
+        self._least: dict[int, Floats] = {}
+        self._curves: dict[int, tuple[Floats, Floats]] = {}
+
+    def add(self, e: Evidence, families: Ints, alternative: str) -> None:
+        spread = e.distribution
+        for lane in np.flatnonzero(~summary.constant_lanes(e) & (spread.size > 1)):
+            values, size = e.replicates[lane], spread.size[lane]
+            ranks = (
+                np.searchsorted(spread.sorted[lane], values, side) for side in ("left", "right")
+            )
+            share = np.where(np.isnan(values), np.nan, (sum(ranks) + 1) / (2 * size + 2))
+            tails = for_alternative(np.stack([1 - share, share], axis=-1), alternative)
+            family = int(families[lane])
+            self._least[family] = np.fmin(self._least.get(family, 1.0), tails)
+
+    def _curve(self, family: int) -> tuple[Floats, Floats]:
+        """Alphas for one contrast, and the chance that any contrast passes each."""
+        if family not in self._curves:
+            alphas, counts = np.unique(self._least[family], return_counts=True)
+            shares = np.cumsum(counts) / (counts.sum() + 1)
+            self._curves[family] = np.r_[0, alphas, 1], np.r_[0, shares, 1]
+        return self._curves[family]
+
+    def alphas(self, families: Ints, joint: Floats) -> Floats:
+        sizes = self._sizes[families][:, None]
+        each = -np.expm1(np.log1p(-joint) / sizes)
+        for lane, family in enumerate(families.tolist()):
+            if family in self._least:
+                each[lane] = np.interp(joint[lane], *self._curve(family)[::-1])
+        return np.clip(each, joint / sizes, joint)
+
+    def p_values(self, families: Ints, each: Floats) -> Floats:
+        sizes = self._sizes[families][:, None]
+        joint = -np.expm1(np.log1p(-each) * sizes)
+        for lane, family in enumerate(families.tolist()):
+            if family in self._least:
+                joint[lane] = np.interp(each[lane], *self._curve(family))
+        return np.clip(joint, each, np.minimum(each * sizes, 1))
