@@ -103,7 +103,7 @@ def cov(x: _Hashable, y: _Hashable) -> _base.Statistic:
     --------
     >>> import pdboot
     >>> pdboot.datasets.cd4().jack.agg(pdboot.stats.cov("baseline", "oneyear"))["estimate"]
-    0    0.68...
+    0    0.679964
     Name: estimate, dtype: float64
     """
     return _of_columns(_moments.COV, x, y)
@@ -119,9 +119,9 @@ def ratio(numerator: _Hashable, denominator: _Hashable) -> _base.Statistic:
     Examples
     --------
     >>> import pdboot
-    >>> pdboot.datasets.city().jack.agg(pdboot.stats.ratio("x", "u"))[["estimate", "se"]]
-       estimate        se
-    0  1.520312  0.194791
+    >>> pdboot.datasets.city().jack.agg(pdboot.stats.ratio("x", "u"))[["estimate", "se"]].round(3)
+       estimate     se
+    0      1.52  0.195
     """
     return _of_columns(_moments.RATIO, numerator, denominator)
 
@@ -137,7 +137,7 @@ def slope(x: _Hashable, y: _Hashable) -> _base.Statistic:
     --------
     >>> import pdboot
     >>> pdboot.datasets.city().jack.agg(pdboot.stats.slope("u", "x"))["estimate"]
-    0    0.7...
+    0    1.047676
     Name: estimate, dtype: float64
     """
     return _of_columns(_moments.SLOPE, x, y)

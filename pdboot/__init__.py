@@ -1,0 +1,23 @@
+"""Honest error bars for anything computed from a table.
+
+Importing pdboot registers ``.boot`` and ``.jack`` on pandas and xarray objects.
+
+>>> import pdboot
+>>> penguins = pdboot.datasets.penguins()
+>>> table = penguins.groupby("species")["body_mass_g"].boot.mean(rng=0)
+>>> table[["species", "estimate", "se"]].round()
+     species  estimate    se
+0     Adelie    3701.0  37.0
+1  Chinstrap    3733.0  46.0
+2     Gentoo    5076.0  45.0
+"""
+
+from pdboot import datasets, stats
+from pdboot._accessors import frames as _frames
+from pdboot._results.fits import BootstrapFit, JackknifeFit
+from pdboot._version import __version__
+from pdboot._warnings import ResamplingWarning
+
+__all__ = ["BootstrapFit", "JackknifeFit", "ResamplingWarning", "__version__", "datasets", "stats"]
+
+_frames.register_accessors()

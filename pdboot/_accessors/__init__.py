@@ -1,0 +1,1 @@
+"""The ``.boot`` and ``.jack`` methods, and the step from labelled objects to arrays."""

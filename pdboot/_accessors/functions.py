@@ -1,0 +1,187 @@
+"""Calls users' functions on resamples: one pandas object or array at a time, or whole batches."""
+
+import functools
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdboot._accessors.outputs import OutputError, Outputs
+from pdboot._results.pickling import LostFunctionError
+from pdboot._statistics.base import takes
+from pdboot._typing import Floats, Ints
+
+_PROBES = 3
+_AGREEMENT = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Binder:
+    """Binds a function to the rows of one column, or of the whole object, in one group."""
+
+    select: Callable[[int, Ints], pd.Series | pd.DataFrame]  # takes a column and row positions
+    columns: list[str]
+    keys: pd.DataFrame
+    weights: Floats | None
+    raw: bool
+    skip_errors: bool
+    whole_rows: bool = False
+    cluster: Hashable = None  # the column or index level that names the clusters
+
+    def __call__(self, function: Callable[..., Any], group: int, column: int, rows: Ints) -> "Call":
+        where = [f"{name}={key.iloc[[group]].tolist()[0]!r}" for name, key in self.keys.items()]
+        place = f" in group {', '.join(where)}" if where else ""
+        place += f" on column {self.columns[column]!r}" if self.columns[column] else ""
+        weights = None if self.weights is None else self.weights[rows]
+        return Call(function, self.select(column, rows), weights, place, self)
+
+
+class Call:
+    """The engine's ``Evaluator``. Every call gets a fresh copy, so it may sort in place."""
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        data: Any,
+        weights: Floats | None,
+        place: str,
+        how: Binder,
+    ) -> None:
+        self._function, self._place, self._skip = function, place, how.skip_errors
+        self._data = data.to_numpy() if how.raw else data
+        self._cluster = None if how.raw else how.cluster
+        self._weights = weights
+        self._unit_weight: float | None = None
+        if weights is None and takes(function, "weights", required=True):
+            self._weights = np.ones(len(data))
+        numeric = not how.whole_rows and data.ndim == 1 and data.dtype == np.float64
+        self._array = data.to_numpy() if numeric else None
+        self.finite = self._array is None or bool(np.isfinite(self._array).all())
+
+        result = self._result(np.arange(len(data)), None, self._weights, "the data")
+        try:
+            self.outputs = Outputs.of(result, how.whole_rows)
+        except OutputError as error:
+            error.add_note(f"pdboot: returned{place or ' for the data'}")
+            raise
+        self.estimate = np.array(self.outputs.floats(result), float, ndmin=1)
+        self.batched = self._array is not None and takes(function, "axis") and self._batches_agree()
+        self.thread_safe = self.batched and _is_numpys(function)
+
+    def __call__(self, rows: Ints, clusters: Ints | None, counts: Floats | None = None) -> Floats:
+        weights = None if self._weights is None else self._weights[rows]
+        if counts is not None:
+            weights = counts * (self._weight_of_a_row() if weights is None else weights)
+        if self.batched and (found := self._batch(rows, weights)) is not None:
+            return found
+        return self._singly(rows, clusters, weights)
+
+    def _singly(self, rows: Ints, clusters: Ints | None, weights: Floats | None) -> Floats:
+        out = np.empty((len(rows), len(self.estimate)))
+        for i, drawn in enumerate(rows):
+            result = self._result(drawn, clusters, None if weights is None else weights[i])
+            try:
+                out[i] = self.outputs.floats(result)
+            except OutputError as error:
+                error.add_note(f"pdboot: returned for a resample{self._place}")
+                raise
+        return out.T
+
+    def _result(
+        self, rows: Ints, clusters: Ints | None, weights: Floats | None, what: str = "a resample"
+    ) -> Any:
+        data = self._data.take(rows, axis=0)
+        if clusters is not None and self._cluster is not None:
+            data = _relabelled(data, self._cluster, clusters)
+        try:
+            if weights is None:
+                return self._function(data)
+            return self._function(data, weights=weights.copy())
+        except Exception as error:
+            if self._skip and not isinstance(error, LostFunctionError | MemoryError):
+                return np.nan
+            hint = "; errors='skip' counts that as a failed resample" * (what == "a resample")
+            error.add_note(f"pdboot: raised on {what}{self._place}{hint}")
+            raise
+
+    def _batch(self, rows: Ints, weights: Floats | None) -> Floats | None:
+        """None if the function raises or gives another shape; single calls then say why."""
+        assert self._array is not None
+        extra = {} if weights is None else {"weights": weights.copy()}
+        try:
+            result = self._function(self._array.take(rows), axis=-1, **extra)
+            if isinstance(result, dict):
+                result = [result[label] for label in self.outputs.labels]  # type: ignore[union-attr]
+            found = (
+                np.ma.filled(np.ma.asarray(result, float), np.nan)
+                if np.ma.isMaskedArray(result)
+                else np.array(result, float)
+            )
+        except Exception:
+            return None
+        if found.shape[-1:] != (len(rows),) or found.size != len(rows) * len(self.estimate):
+            return None
+        return found.reshape(-1, len(rows))
+
+    def _batches_agree(self) -> bool:
+        n = len(self._data)
+        rows = np.random.default_rng(0).integers(n, size=(_PROBES + (n == _PROBES), n))
+        rows[0] = np.arange(n)
+        weights = None if self._weights is None else self._weights[rows]
+        together = self._batch(rows, weights)
+        if together is None:
+            return False
+        apart = self._singly(rows, None, weights)
+        # Rows that all give one value would agree by luck, as for the median of many ties.
+        if not np.isfinite(apart).all() or not np.ptp(apart, axis=-1).any():
+            return _is_numpys(self._function) and _close(together, apart)
+        return _close(together, apart) and _close(
+            together - apart[:, :1], apart - apart[:, :1], 1e-4
+        )
+
+    def _weight_of_a_row(self) -> float:
+        """The equal weights at which the function gives its estimate: ones, or shares of one."""
+        if self._unit_weight is None:
+            n = len(self._data)
+            for weight in (1.0, 1 / n):
+                found = self._singly(np.arange(n)[None], None, np.full((1, n), weight))[:, 0]
+                if _close(found, self.estimate):
+                    self._unit_weight = weight
+                    return weight
+            raise ValueError(
+                f"the function gives another value with equal weights than with none{self._place}, "
+                "so it cannot be differentiated; make the two agree"
+            )
+        return self._unit_weight
+
+
+def _close(a: Floats, b: Floats, relative: float = _AGREEMENT) -> bool:
+    size = np.abs(np.nan_to_num(b)).max(axis=-1, keepdims=True)
+    return bool(((np.abs(a - b) <= relative * size) | (a == b) | np.isnan(a) & np.isnan(b)).all())
+
+
+def _is_numpys(function: Any) -> bool:
+    while isinstance(function, functools.partial):
+        function = function.func
+    return str(getattr(function, "__module__", "")).partition(".")[0] == "numpy"
+
+
+def _relabelled(data: Any, name: Hashable, clusters: Ints) -> Any:
+    """A cluster drawn twice must look like two clusters to a function that groups by them."""
+    if data.ndim == 2 and name in data.columns:
+        data[name] = clusters
+    names = data.index.names
+    if name in names:
+        levels = [
+            clusters if own == name else data.index.get_level_values(i)
+            for i, own in enumerate(names)
+        ]
+        single = len(names) == 1
+        data.index = (
+            pd.Index(clusters, name=name)
+            if single
+            else pd.MultiIndex.from_arrays(levels, names=names)
+        )
+    return data

@@ -1,0 +1,1 @@
+"""Estimates get their labels back: the tidy table, fits and plots."""
