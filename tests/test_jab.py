@@ -1,0 +1,194 @@
+"""The jackknife-after-bootstrap standard error against brute force and its limit in B."""
+
+import functools
+
+import numpy as np
+import oracles
+import pandas as pd
+import pytest
+from oracles import column, notes, row, sample
+from scipy.special import betainc
+
+pytestmark = pytest.mark.filterwarnings("ignore::pdboot.ResamplingWarning")
+
+
+def log_mean(values, axis=None):
+    return np.log(np.mean(np.asarray(values), axis=axis))
+
+
+def variation(values, axis=None):
+    values = np.asarray(values)
+    return values.std(axis=axis) / values.mean(axis=axis)
+
+
+# Each statistic as a function of the means of x, y, x², y² and xy, and of n.
+OF_MEANS = {
+    "mean": lambda m, n: m[0],
+    "var": lambda m, n: (m[2] - m[0] ** 2) * n / (n - 1),
+    "std": lambda m, n: np.sqrt((m[2] - m[0] ** 2) * n / (n - 1)),
+    "ratio": lambda m, n: m[0] / m[1],
+    "corr": lambda m, n: (m[4] - m[0] * m[1]) / np.sqrt((m[2] - m[0] ** 2) * (m[3] - m[1] ** 2)),
+    "log_mean": lambda m, n: np.log(m[0]),
+    "variation": lambda m, n: np.sqrt(m[2] - m[0] ** 2) / m[0],
+}
+FUNCTIONS = {"log_mean": log_mean, "variation": variation}
+
+
+def features(frame):
+    x, y, _ = oracles.arrays(frame)
+    return np.array([x, y, x * x, y * y, x * y])
+
+
+def simulated_limits(frame, n_resamples=50_000):
+    """Bootstrap the data without each row in turn.
+
+    Every deletion reuses one set of resamples and redraws only that row's copies, so the
+    simulation's noise cancels between deletions.
+    """
+    f, n, rng = features(frame), len(frame), np.random.RandomState(0)
+    counts = rng.multinomial(n, np.full(n, 1 / n), n_resamples).T
+    sums, spreads = f @ counts, []
+    for j in range(n):
+        owners = np.repeat(np.arange(n_resamples), counts[j])
+        others = (j + rng.randint(1, n, len(owners))) % n
+        change = [np.bincount(owners, v[others] - v[j], n_resamples) for v in f]
+        means = (sums + change) / n
+        spreads.append([g(means, n).std() for g in OF_MEANS.values()])
+    return dict(zip(OF_MEANS, map(oracles.jackknife_se, np.transpose(spreads)), strict=True))
+
+
+def delta_limit(frame, name):
+    """Jackknife the delta-method standard error, which the bootstrap's approaches as n grows."""
+    f, n = features(frame), len(frame)
+    centred = f - f.mean(axis=1, keepdims=True)
+    means = f.mean(axis=1, keepdims=True) - centred / (n - 1)
+    slopes = np.array([OF_MEANS[name](means + 1e-20j * e[:, None], n).imag for e in np.eye(5)])
+    slopes *= 1e20
+    squares = (slopes * (centred @ centred.T @ slopes)).sum(axis=0)
+    squares -= (slopes * centred).sum(axis=0) ** 2 * n / (n - 1)
+    return oracles.jackknife_se(np.sqrt(squares / (n - 1) / n))
+
+
+def median_limit(values):
+    """For odd n the median of a resample is one order statistic, with beta probabilities."""
+    n, ordered = len(values), np.sort(values) - np.median(values)
+    chances = np.diff(betainc((n + 1) / 2, (n + 1) / 2, np.arange(n) / (n - 1)))
+    rests = (np.delete(ordered, j) for j in range(n))
+    return oracles.jackknife_se([np.sqrt(chances @ v**2 - (chances @ v) ** 2) for v in rests])
+
+
+@functools.cache
+def limits(n):
+    frame = sample(n)
+    return simulated_limits(frame) if n <= 100 else {s: delta_limit(frame, s) for s in OF_MEANS}
+
+
+def request(name):
+    return {"x": FUNCTIONS[name]} if name in FUNCTIONS else oracles.request(name)
+
+
+@pytest.mark.parametrize("ties", [False, True])
+@pytest.mark.parametrize("name", ["mean", "std", "median", "corr", "spearman", "variation"])
+def test_plain_equals_its_definition(name, ties, engine):
+    fit = sample(17, ties=ties).boot.fit(request(name), jab="plain", n_resamples=999, rng=0)
+    spreads = oracles.deleted_spreads(column(fit), fit.indices(), np.arange(17))
+    assert row(fit.summary())["jab_se"] == pytest.approx(oracles.jackknife_se(spreads), rel=1e-8)
+
+
+def test_plain_on_more_rows_than_a_tile(engine):
+    fit = sample(2100)["x"].boot.fit("mean", jab="plain", n_resamples=199, rng=0)
+    spreads = oracles.deleted_spreads(column(fit), fit.indices(), np.arange(2100))
+    assert row(fit.summary())["jab_se"] == pytest.approx(oracles.jackknife_se(spreads), rel=1e-8)
+
+
+def test_plain_deletes_clusters(engine):
+    cluster = np.random.RandomState(0).randint(0, 14, 60)
+    fit = sample(60)["x"].boot.fit("std", cluster=cluster, jab="plain", n_resamples=499, rng=0)
+    spreads = oracles.deleted_spreads(column(fit), fit.indices(), cluster)
+    assert row(fit.summary())["jab_se"] == pytest.approx(oracles.jackknife_se(spreads), rel=1e-8)
+
+
+def test_plain_sums_over_strata(engine):
+    strata = (np.arange(30) % 3 == 0).astype(int)
+    fit = sample(30)["x"].boot.fit("std", strata=strata, jab="plain", n_resamples=499, rng=0)
+    spreads = oracles.deleted_spreads(column(fit), fit.indices(), np.arange(30))
+    expected = np.hypot(*(oracles.jackknife_se(spreads[strata == s]) for s in (0, 1)))
+    assert row(fit.summary())["jab_se"] == pytest.approx(expected, rel=1e-8)
+
+
+@pytest.mark.parametrize("n", [20, 100, 1000, 5000])
+@pytest.mark.parametrize("name", OF_MEANS)
+def test_corrected_is_within_15_percent_of_its_limit(name, n):
+    got = row(sample(n).boot.agg(request(name), rng=0))
+    assert got["jab_se"] == pytest.approx(limits(n)[name], rel=0.15)
+    assert got["note"] == ""
+
+
+@pytest.mark.parametrize("ties", [False, True])
+@pytest.mark.parametrize("n", [21, 101, 1001, 4999])
+def test_corrected_median_is_within_15_percent_of_its_limit(n, ties):
+    values = sample(n)["x"].round(1 if ties else 12)
+    got = row(values.boot.median(rng=0))
+    assert got["jab_se"] == pytest.approx(median_limit(values), rel=0.15)
+
+
+@pytest.mark.parametrize("name", ["median", "quantile", "trimmed_mean"])
+def test_corrected_agrees_with_a_long_plain_run_on_an_even_number_of_rows(name):
+    frame = sample(20)
+    long = frame.boot.agg(request(name), jab="plain", n_resamples=199_999, rng=1)
+    got = frame.boot.agg(request(name), rng=0)
+    assert row(got)["jab_se"] == pytest.approx(row(long)["jab_se"], rel=0.15)
+
+
+def test_moments_hold_at_a_million_rows():
+    frame = sample(1_000_000)
+    # Fewer resamples only add noise, so this is harder than the default.
+    table = frame["x"].boot.agg(["mean", "std"], method="normal", n_resamples=49, rng=0)
+    expected = [delta_limit(frame, name) for name in ["mean", "std"]]
+    assert table["jab_se"].tolist() == pytest.approx(expected, rel=0.15)
+
+
+def test_corrected_follows_clusters():
+    values = sample(150)["x"]
+    cluster = np.arange(150) % 50
+    means = values.groupby(cluster).mean().to_numpy()
+    spreads = [np.delete(means, j).std() / np.sqrt(50) for j in range(50)]
+    got = row(values.boot.mean(cluster=cluster, rng=0))
+    assert got["jab_se"] == pytest.approx(oracles.jackknife_se(spreads), rel=0.05)
+
+
+def test_corrected_follows_strata():
+    strata = (np.arange(90) % 3 == 0).astype(int)
+    values = sample(90)["x"] * (1 + strata) + 50 * strata
+    parts = [values[strata == s].to_numpy() for s in (0, 1)]
+    squares = 0
+    for part, other in (parts, parts[::-1]):
+        rests = np.array([np.delete(part, j).var() for j in range(len(part))])
+        spreads = np.sqrt(len(part) * rests + len(other) * other.var()) / 90
+        squares += oracles.jackknife_se(spreads) ** 2
+    got = row(values.boot.mean(strata=strata, rng=0))
+    assert got["jab_se"] == pytest.approx(np.sqrt(squares), rel=0.05)
+
+
+def test_jab_se_estimates_the_spread_of_se_over_samples():
+    samples, n = 400, 80
+    values = pd.Series(np.random.RandomState(0).normal(size=samples * n))
+    table = values.groupby(np.arange(samples * n) // n).boot.mean(n_resamples=1999, rng=0)
+    assert table["jab_se"].mean() == pytest.approx(table["se"].std(), rel=0.15)
+
+
+def test_a_value_lost_in_noise_is_missing_and_noted():
+    def erratic(values):
+        return np.sin(1e4 * values.sum())
+
+    table = sample(400)["x"].boot.agg(erratic, raw=True, n_resamples=199, rng=0)
+    assert np.isnan(row(table)["jab_se"])
+    assert "jab_noisy" in notes(table)
+
+
+def test_switching_it_off_changes_nothing_else():
+    values = sample(30)["x"]
+    off, on = (values.boot.std(jab=jab, n_resamples=999, rng=0) for jab in (False, "corrected"))
+    assert np.isnan(row(off)["jab_se"])
+    assert not notes(off)
+    oracles.assert_same_numbers(off, on, skip=["jab_se"])
