@@ -46,6 +46,12 @@ class Kind:
     tz: dt.tzinfo | None = field(default=None, hash=False)  # dateutil's zones are unhashable.
     origin: int = 0
 
+    def __reduce__(self) -> str | tuple[type[Kind], tuple[object, ...]]:
+        # Callers compare with NUMBER by identity, also in worker processes.
+        if self.name == "number":
+            return "NUMBER"
+        return Kind, (self.name, self.unit, self.tz, self.origin)
+
     @property
     def spread(self) -> Kind:
         """The kind of a difference of two values, such as a standard error or a bias."""

@@ -56,6 +56,7 @@ class Call:
         self._unit_weight: float | None = None
         if weights is None and takes(function, "weights", required=True):
             self._weights = np.ones(len(data))
+        self.weighted = self._weights is not None
         numeric = not how.whole_rows and data.ndim == 1 and data.dtype == np.float64
         self._array = data.to_numpy() if numeric else None
         self.finite = self._array is None or bool(np.isfinite(self._array).all())
@@ -103,6 +104,8 @@ class Call:
             if self._skip and not isinstance(error, LostFunctionError | MemoryError):
                 return np.nan
             hint = "; errors='skip' counts that as a failed resample" * (what == "a resample")
+            if weights is not None and weights.min() < 0:
+                hint = "; method='abc' needs a function that allows negative weights"
             error.add_note(f"pdboot: raised on {what}{self._place}{hint}")
             raise
 

@@ -104,7 +104,7 @@ def _split(result: Any) -> tuple[Any, Any]:
             return _index(list(fields)), _objects(result)
         return _split(np.concatenate([np.ravel(item) for item in result]))
     if np.ma.isMaskedArray(result):
-        result = result.astype(float).filled(np.nan)
+        result = np.ma.filled(result.astype(float), np.nan)
     if hasattr(result, "__array__") and np.ndim(result):
         values = np.asarray(result)
         labels = range(len(values)) if values.ndim == 1 else np.ndindex(values.shape)

@@ -84,7 +84,7 @@ class Request:
         """(columns, rows), or None if no row is to be dropped."""
         if isinstance(self.statistic, UserFunction) and self.statistic.whole_rows:
             return None
-        missing = np.isnan(self.values).any(axis=1)
+        missing = np.asarray(np.isnan(self.values).any(axis=1))
         return missing if missing.any() else None
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from pdboot._engine import arrays, jackknife
 from pdboot._engine.design import Design
 from pdboot._engine.jackknife import Deleted
+from pdboot._engine.listings import Deletions
 from pdboot._engine.plans import Plan, joined
 from pdboot._engine.runner import Runner
 from pdboot._engine.sample import Derivatives, Sample, take_resamples
@@ -26,6 +27,7 @@ class Evaluator(Protocol):
     estimate: Floats  # a value per output
     outputs: Any  # their labels and kinds, for the table
     finite: bool
+    weighted: bool  # whether it is always given weights
     batched: bool
     thread_safe: bool
 
@@ -111,6 +113,26 @@ class FunctionSample(Sample):
         ]
         taken = take_resamples(rows, drawn)
         return FunctionSample(self.statistic, evaluators, taken, design, keys, original=False)
+
+    def deleted(self, runner: Runner, budget: int | None = None) -> Deleted:
+        design = self.design
+        weighted = all(evaluator.weighted for evaluator in self.evaluators)
+        if not (design.stratified and weighted) or self._deleted_in_groups(budget):
+            return super().deleted(runner, budget)
+        values = runner.collect(
+            self._reweighted, 0, design.units, min(self.step, 32), self.threaded
+        )
+        shifts = values - self.estimate[:, None]
+        shifts[:, design.strata[:-1][np.diff(design.strata) == 1]] = 0
+        return Deleted(shifts, design.strata)
+
+    def _reweighted(self, start: int, stop: int) -> Floats:
+        """Deletions that give the unit's weight to the rest of its stratum, as JKn defines them."""
+        sizes = np.diff(self.design.strata)
+        stratum = np.repeat(np.arange(len(sizes)), sizes)
+        units = Deletions(self.design, self.keys, False).indices(start, stop)
+        own = stratum[start:stop, None]
+        return self._at(units, 1 + (stratum[units[0]] == own) / np.maximum(sizes[own] - 1, 1))
 
     def _factors(self, plain: Deleted) -> Floats:
         """Find out whether the function pools the strata or weighs them itself.

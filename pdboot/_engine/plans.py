@@ -97,10 +97,11 @@ class Draws(Plan):
             step = self.chunk // (n_keys * units)
             sums = joined([self._gathered(by_key, *span) for span in spans(start, stop, step)])
         elif units > 2 * _WINDOW:
-            sums = sum(
-                self.window_sums(tiles, by_key[..., first : first + tiles.units], start, stop)
-                for first, tiles in self._windows
-            )
+            sums = np.zeros((*by_key.shape[:2], stop - start))
+            for first, tiles in self._windows:
+                sums += self.window_sums(
+                    tiles, by_key[..., first : first + tiles.units], start, stop
+                )
         else:
             return super().sums(features, start, stop)
         return sums.reshape(*features.shape[:2], -1)

@@ -28,7 +28,7 @@ class _RankedSample(Sample):
     ) -> None:
         super().__init__(statistic, design, keys, len(values))
         self.values, self.weights = values, weights
-        self.finite = np.isfinite(values).all(axis=(1, 2))
+        self.finite = np.asarray(np.isfinite(values).all(axis=(1, 2)))
 
     @abstractmethod
     def _at(self, counts: Counts, draws: int | None, compiled: bool) -> Floats:
@@ -148,7 +148,9 @@ class WindowSample(_RankedSample):
         return self._stratified(Deleted(self._by_row(shifts), self.design.strata))
 
     def deleted_spreads(self) -> tuple[Floats, None] | None:
-        if self.statistic.trims or self.weights is not None or not self.design.plain:
+        """Exact for independent rows, which it takes blocks to be too."""
+        designed = self.design.stratified or self.design.clusters is not None
+        if self.statistic.trims or self.weights is not None or designed:
             return None
         return self._by_row(order_spread.deleted_spreads(self.sorted, self.statistic.share)), None
 

@@ -81,7 +81,7 @@ class Sample(ABC):
         """The jackknife, by evaluating each deletion. Past ``budget`` units they go in groups."""
         deleting = self.design.deleting
         members, strata = None, deleting.strata
-        if budget is not None and deleting.units > max(budget, _ALWAYS_DELETED_SINGLY):
+        if budget is not None and self._deleted_in_groups(budget):
             count = int(np.clip(budget // 5, 100, _ALWAYS_DELETED_SINGLY))
             members, strata = jackknife.random_groups(deleting, self.keys[:1], count)
         if self.design.block:
@@ -90,6 +90,10 @@ class Sample(ABC):
         plan = Deletions(self.design, self.keys, self.compiled, members)
         shifts = self.run(plan, 0, int(strata[-1]), runner) - self.estimate[:, None]
         return self._stratified(Deleted(shifts, strata, members))
+
+    def _deleted_in_groups(self, budget: int | None) -> bool:
+        units = self.design.deleting.units
+        return budget is not None and units > max(budget, _ALWAYS_DELETED_SINGLY)
 
     def _stratified(self, plain: Deleted) -> Deleted:
         if not self.design.stratified:

@@ -31,7 +31,8 @@ def word(keys: Keys, counters: Any) -> Keys:
 
 def group_keys(seed: int, hashes: Keys) -> Keys:
     """The key of each group, from the hash of its label."""
-    return word(np.random.SeedSequence(seed).generate_state(1, np.uint64), hashes)
+    root: Any = np.random.SeedSequence(seed).generate_state(1, np.uint64)
+    return word(root, hashes)
 
 
 def resample_keys(keys: Keys, purpose: Purpose, start: int, stop: int) -> Keys:

@@ -14,6 +14,7 @@ This module holds the layout and the NumPy form; ``_kernels.draws`` makes the sa
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -146,7 +147,8 @@ class Tiles:
         keys = word(keys, Purpose.DRAWS)
         for tiles in self._alike:
             size, stride = tiles[0, _SIZE], tiles[0, _STRIDE]
-            slots, width, used = tiles[:, _FIRST], size, ...
+            slots, width = tiles[:, _FIRST], size
+            used: Any = ...
             if stride == _SHARED_STRIDE:
                 slots = edges[..., tiles[:, _EDGE]]
                 draws = edges[..., tiles[:, _EDGE] + 1] - slots
@@ -176,7 +178,7 @@ def _binomials(keys: Keys, trials: Ints, p: Floats) -> Ints:
     """Attempt a of the rejection sampler reads words 2a and 2a + 1."""
     drawn = np.empty(keys.size, np.int64)
     pending = np.arange(keys.size)
-    flat = keys.ravel(), trials.ravel().astype(float), np.broadcast_to(p, keys.shape).ravel()
+    flat: list[Array] = [v.ravel() for v in np.broadcast_arrays(keys, trials.astype(float), p)]
     counter = 0
     while len(pending):
         key, n, chance = (values[pending] for values in flat)

@@ -11,6 +11,7 @@ from pdboot._engine.plans import Plan
 from pdboot._engine.runner import Runner
 from pdboot._engine.sample import Sample
 from pdboot._inference.distribution import Distribution
+from pdboot._statistics.base import UserFunction
 from pdboot._typing import Floats, Ints
 
 _DELTA_FROM = 100  # units
@@ -50,7 +51,7 @@ def spreads(evidence: Sampled, kind: str) -> Spreads | None:
     if kind == "plain":
         return counted(evidence, kind)
     if design.block:
-        return _of_blocks(sample)
+        return _of_blocks(evidence)
     if sample.linear:
         relative = linear_variances(evidence.deleted.influence / se[:, None], design.strata)
         return Spreads(np.sqrt(relative, out=relative), np.zeros(len(se)), design.strata)
@@ -83,19 +84,38 @@ def counted(evidence: Counted, kind: str) -> Spreads | None:
     return counted_spreads(plan, evidence.standardised(), influence, evidence.runner)
 
 
-def _of_blocks(sample: Sample) -> Spreads | None:
+def _of_blocks(evidence: Sampled) -> Spreads | None:
     """From the jackknife's separate blocks, whose variance estimate is the noisier one.
 
-    Overlapping blocks have two thirds of its variance, and stationary ones the same (Kuensch 1989,
-    Nordman 2009).
+    Overlapping blocks have two thirds of its variance, and stationary ones about the same.
     """
+    sample = evidence.sample
+    design, strata = sample.design, sample.design.deleting.strata
     closed = sample.deleted_spreads()
-    if closed is None or closed[1] is None:
-        return None
-    design = sample.design
+    if closed is not None and closed[1] is not None:
+        relative = closed[0] / closed[1][:, None]
+    else:
+        # A function may be rough in ways that no closed form here would see.
+        rough = closed is None and sample.statistic.roughness != "smooth"
+        if (
+            rough
+            or isinstance(sample.statistic, UserFunction)
+            or evidence.deleted.strata[-1] < strata[-1]
+        ):
+            return None
+        influence = evidence.deleted.influence
+        relative = np.sqrt(linear_variances(influence / arrays.norm(influence)[:, None], strata))
+        relative[~influence.any(axis=-1)] = 1
     damping = 1 if design.block_kind == "stationary" or design.block == 1 else np.sqrt(2 / 3)
-    relative = 1 + damping * (closed[0] / closed[1][:, None] - 1)
-    return Spreads(relative, np.zeros(len(relative)), design.deleting.strata)
+    relative = 1 + damping * (relative - 1)
+    if closed is not None and closed[1] is None:
+        # A quantile's error also varies with the gaps between its neighbours, as if independent.
+        gaps = closed[0] / (arrays.norm(closed[0]) / np.sqrt(design.units))[:, None]
+        relative, strata = (
+            np.concatenate([relative, gaps], axis=-1),
+            np.append(strata, strata[-1] + design.units),
+        )
+    return Spreads(relative, np.zeros(len(relative)), strata)
 
 
 def combine(found: Spreads | None, se: Floats, kind: str) -> tuple[Floats, Any]:

@@ -1,6 +1,6 @@
 """The three jackknives, and their result columns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from pdboot._engine.sample import Sample
 from pdboot._inference import notes, summary
 from pdboot._inference.evidence import known_notes, rounded_acceleration
 from pdboot._inference.options import Options
+from pdboot._statistics.windows import Window
 from pdboot._typing import Floats, Ints
 
 _BIAS_ROUNDING = 1e-11  # standard errors
@@ -38,6 +39,16 @@ def default_d(units: int) -> int:
 
 
 def run(sample: Sample, options: Options, runner: Runner) -> Jackknife:
+    found = _of_kind(sample, options, runner)
+    if isinstance(sample.statistic, Window) and sample.statistic.trims:
+        # Whole rows are trimmed, and where a deletion changes how many, the bias multiplies that.
+        return replace(
+            found, notes=found.notes | notes.NONSMOOTH * (abs(found.bias) > found.se / 2)
+        )
+    return found
+
+
+def _of_kind(sample: Sample, options: Options, runner: Runner) -> Jackknife:
     bits, rough = known_notes(sample), sample.statistic.roughness
     rounding = sample.statistic.precision * np.abs(sample.estimate)
     if (bits & summary.UNUSABLE).all():

@@ -117,7 +117,7 @@ class Options:
         return dataclasses.replace(self, rng=None if seed is None else int(seed))
 
 
-DEFAULTS = {f.name: f.default for f in dataclasses.fields(Options)}
+DEFAULTS: dict[str, Any] = {f.name: f.default for f in dataclasses.fields(Options)}
 
 
 def parse(resampler: str, keywords: Mapping[str, Any]) -> Options:
@@ -135,7 +135,8 @@ def for_summary(options: Options, keywords: Mapping[str, Any]) -> Options:
 
 
 def _updated(options: Options, keywords: Mapping[str, Any], accepted: Collection[str]) -> Options:
-    changes, given = {}, set()
+    changes: dict[str, Any] = {}
+    given = set()
     for name, value in keywords.items():
         if name not in accepted:
             raise TypeError(_unknown(name, value, options.resampler, accepted))
@@ -192,7 +193,11 @@ def _choice(*allowed: str, also: str = "") -> Check:
 
 def _several(each: Check) -> Check:
     def check(name: str, value: Any) -> tuple[Any, ...]:
-        many = isinstance(value, Iterable) and not isinstance(value, str) and np.ndim(value) != 0
+        many = (
+            isinstance(value, Iterable)
+            and not isinstance(value, str)
+            and getattr(value, "shape", None) != ()
+        )
         values = tuple(each(name, item) for item in (value if many else [value]))
         if not values:
             raise ValueError(f"{name} is an empty list; pass at least one value")

@@ -61,7 +61,7 @@ def put_bounds(summary: Summary, variant: int, bounds: Floats, usable: Bools, si
 def interval(e: Evidence, method: str, p: Floats) -> tuple[intervals.Bounds, Bools]:
     """The bounds, and the lanes that fell back to percentile ones."""
     found = METHODS[method](e, p)
-    undefined = np.isnan(found.values).any(axis=-1)
+    undefined = np.asarray(np.isnan(found.values).any(axis=-1))
     if undefined.any():
         spare = intervals.percentile(e, p)
         found = found._replace(

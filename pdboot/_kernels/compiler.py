@@ -43,5 +43,5 @@ def kernel(*, reassociate: bool = False) -> Callable[[Callable[..., Any]], Calla
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """Decorate a function that only kernels call."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options: Any = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(nogil=True, error_model="numpy", **options)(function)

@@ -195,7 +195,8 @@ class Fit(ABC):
         homes = [(part, lane) for part in self._parts for lane in range(part.lanes)]
         for i in self._order().tolist():
             name = self._named.names[self._named.codes[i]]
-            yield Estimate(*homes[i], int(self._lanes["group"][i]), name)
+            part, lane = homes[i]
+            yield Estimate(part, lane, int(self._lanes["group"][i]), name)
 
     def _columns(self) -> pd.MultiIndex:
         estimates = list(self._estimates())
