@@ -1,0 +1,69 @@
+"""Users' labels as short, literal text."""
+
+import datetime
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+_LONGEST = 36  # characters
+_CONTEXT = 10  # the most characters kept of a part that all labels share
+
+
+def of_value(value: Any) -> str:
+    if isinstance(value, tuple):
+        return ", ".join(map(of_value, value))
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return "(missing)"
+    if isinstance(value, pd.Timestamp) and value.time() == datetime.time():
+        return str(value.date())
+    # Tabs, line breaks and other control characters have no glyph.
+    return "".join(c if c.isprintable() else " " for c in str(value))
+
+
+def of_values(values: pd.Series | pd.Index) -> list[str]:
+    return [of_value(value) for value in values.tolist()]
+
+
+def short(text: str, most: int = _LONGEST) -> str:
+    """Cut in the middle, as labels tend to differ at their ends."""
+    text = of_value(text)
+    if len(text) <= most:
+        return text
+    tail = (most - 1) // 2
+    return f"{text[: most - 1 - tail]}…{text[-tail:]}"
+
+
+def distinct(texts: Sequence[str], most: int = _LONGEST) -> list[str]:
+    """Shortened, but never so that different labels look the same."""
+    count = len(set(texts))
+    cut = [short(text, most) for text in texts]
+    if len(set(cut)) == count:
+        return cut
+    start = _spare_start(texts)
+    end = _spare_start([text[::-1] for text in texts])
+    cores = ["…" * (start > 0) + t[start : len(t) - end] + "…" * (end > 0) for t in texts]
+    cut = [short(core, most) for core in cores]
+    if len(set(cut)) == count:
+        return cut
+    numbers = {text: number for number, text in enumerate(dict.fromkeys(texts), 1)}
+    return [f"{short(text, most)} [{numbers[text]}]" for text in texts]
+
+
+def _spare_start(texts: Sequence[str]) -> int:
+    """How much of the start that all share can go, in whole words if it has any."""
+    first, last = min(texts), max(texts)
+    shared = next((i for i, c in enumerate(first) if c != last[i]), len(first))
+    if shared <= _CONTEXT:
+        return 0
+    return max(shared - _CONTEXT, first.find(" ", shared - _CONTEXT - 1, shared - 1) + 1)
+
+
+def wrapped(text: str, width: int) -> str:
+    return textwrap.fill(text, width)
+
+
+def literal(text: str) -> str:
+    """Keeps matplotlib from reading a pair of dollar signs as a formula."""
+    return text.replace("$", r"\$")
