@@ -10,8 +10,9 @@ import os
 import pickle
 import sys
 import threading
+import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -25,8 +26,9 @@ from pdboot._typing import Floats
 
 T = TypeVar("T")
 Task = Callable[[int, int], Floats]
+_Results = Generator[tuple[int, Floats], None, None]  # each with its number of resamples
 
-_EXECUTOR_TASKS = 32  # each carries the data, so not many
+_EXECUTOR_SECONDS = 0.3  # per task: long beside sending the data, short beside Ctrl-C
 _WORTH_A_THREAD = 2e6  # draws
 
 
@@ -44,22 +46,25 @@ class Runner:
         self, task: Task, start: int, stop: int, step: int, threaded: bool, weight: float = 1
     ) -> Iterator[Floats]:
         """The task's results in order. ``weight`` is the statistic's evaluations per resample."""
-        parts = -(-(stop - start) // max(1, step))
-        where = self.pool if threaded and parts > 1 else None
-        ahead = 4 * self.workers
         if self.executor is not None:
-            where, ahead, parts = self.executor, _EXECUTOR_TASKS, _EXECUTOR_TASKS
-            task = functools.partial(_in_steps, task, step)
-        elif where is not None:
-            parts += -parts % self.workers
-        ranges = list(spans(start, stop, -(-(stop - start) // parts)))
-        calls = (functools.partial(task, *span) for span in ranges)
-        with contextlib.closing(_in_order(where, calls, ahead)) as results:
-            for (first, last), result in zip(ranges, results, strict=True):
+            results = _sent(self.executor, task, start, stop, step)
+        else:
+            results = self._here(task, start, stop, step, threaded)
+        with contextlib.closing(results):
+            for done, result in results:
                 if self.stopped.is_set():
                     raise CancelledError
-                self.count((last - first) * weight)
+                self.count(done * weight)
                 yield result
+
+    def _here(self, task: Task, start: int, stop: int, step: int, threaded: bool) -> _Results:
+        parts = -(-(stop - start) // max(1, step))
+        pool = self.pool if threaded and parts > 1 else None
+        if pool is not None:
+            parts += -parts % self.workers
+        ranges = spans(start, stop, -(-(stop - start) // parts))
+        calls = (functools.partial(_counted, task, *span) for span in ranges)
+        return _in_order(pool, calls, 4 * self.workers)
 
     def collect(
         self, task: Task, start: int, stop: int, step: int, threaded: bool, weight: float = 1
@@ -140,11 +145,37 @@ def _quietly(call: Callable[[], T]) -> T:
         return call()
 
 
-def _in_steps(task: Task, step: int, start: int, stop: int) -> Floats:
-    return SERIAL.collect(task, start, stop, step, threaded=False)
+def _counted(task: Task, start: int, stop: int) -> tuple[int, Floats]:
+    return stop - start, task(start, stop)
 
 
-def _in_order(where: Executor | None, calls: Iterable[Callable[[], T]], ahead: int) -> Any:
+def _timed(task: Task, step: int, start: int, stop: int) -> tuple[float, Floats]:
+    began = time.perf_counter()
+    result = SERIAL.collect(task, start, stop, step, threaded=False)
+    return time.perf_counter() - began, result
+
+
+def _sent(executor: Executor, task: Task, start: int, stop: int, step: int) -> _Results:
+    """Tasks start at one resample, and are then sized by how long the last one took."""
+    ahead, size = 2 * getattr(executor, "_max_workers", 16), 1
+
+    def calls() -> Iterator[Callable[[], tuple[float, Floats]]]:
+        first = start
+        while first < stop:
+            last = min(first + size, stop)
+            yield functools.partial(_timed, task, step, first, last)
+            first = last
+
+    with contextlib.closing(_in_order(executor, calls(), ahead)) as results:
+        for seconds, result in results:
+            fitting = int(_EXECUTOR_SECONDS * result.shape[-1] / max(seconds, 1e-6))
+            size = max(1, min(fitting, -(-(stop - start) // ahead)))
+            yield result.shape[-1], result
+
+
+def _in_order(
+    where: Executor | None, calls: Iterable[Callable[[], T]], ahead: int
+) -> Generator[T, None, None]:
     """Yield each call's result, with no more than ``ahead`` of them waiting in memory."""
     if where is None:
         yield from (call() for call in calls)
