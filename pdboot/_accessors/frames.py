@@ -96,7 +96,8 @@ def job_of(
                 for name in zip(labels, [statistic.name] * len(labels), kinds, places, strict=True)
             ]
         )
-    return Job(layout, requests, names, g.keys, data.index, options)
+    clusters = tuple(values.copy() for _, values in found["cluster"] if copy)
+    return Job(layout, requests, names, g.keys, data.index, options, clusters)
 
 
 def _wanted(

@@ -11,6 +11,7 @@ import pandas as pd
 from pdboot._accessors.outputs import OutputError, Outputs
 from pdboot._results.pickling import LostFunctionError
 from pdboot._statistics.base import takes
+from pdboot._statistics.names import of_function
 from pdboot._typing import Floats, Ints
 
 _PROBES = 3
@@ -34,6 +35,7 @@ class Binder:
         where = [f"{name}={key.iloc[[group]].tolist()[0]!r}" for name, key in self.keys.items()]
         place = f" in group {', '.join(where)}" if where else ""
         place += f" on column {self.columns[column]!r}" if self.columns[column] else ""
+        place += f", by {of_function(function).name}"
         weights = None if self.weights is None else self.weights[rows]
         return Call(function, self.select(column, rows), weights, place, self)
 
@@ -65,7 +67,7 @@ class Call:
         try:
             self.outputs = Outputs.of(result, how.whole_rows)
         except OutputError as error:
-            error.add_note(f"pdboot: returned{place or ' for the data'}")
+            error.add_note(f"pdboot: returned for the data{place}")
             raise
         self.estimate = np.array(self.outputs.floats(result), float, ndmin=1)
         self.batched = self._array is not None and takes(function, "axis") and self._batches_agree()

@@ -15,12 +15,16 @@ from pdboot._typing import Floats, Ints, Keys
 class Deleted:
     """How far each deletion moves each lane's statistic.
 
-    Shifts are kept instead of values, which would round them away when the estimate is large.
+    The formulas use shifts, which values would round away when the estimate is large.
     """
 
     shifts: Floats  # (lanes, deletions)
     strata: Ints  # offsets into the deletions
     members: Ints | None = None  # each unit's deletion, where several units go at once
+    values: Floats | None = None  # where known: without an outlier, estimate + shift is rounding
+
+    def replicates(self, estimate: Floats) -> Floats:
+        return estimate[:, None] + self.shifts if self.values is None else self.values
 
     @property
     def kept_share(self) -> Floats:

@@ -85,7 +85,10 @@ class MomentForm:
         return (unit * self.weight if self.statistic.totals else unit)[:, None]
 
     def value(self, sums: Floats, rows: Any) -> Floats:
-        value = self.scaled(sums.swapaxes(0, 1), rows) * self.unit
+        return self.unscaled(self.scaled(sums.swapaxes(0, 1), rows))
+
+    def unscaled(self, scaled: Floats) -> Floats:
+        value = scaled * self.unit
         if self.statistic.locates:
             value += self.centres[:, :1] * (self.weight[:, None] if self.statistic.totals else 1)
         return value

@@ -1,6 +1,7 @@
 """Moment statistics: each unit is reduced to a few sums before anything is drawn."""
 
 import itertools
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -88,16 +89,18 @@ class MomentSample(Sample):
 
     def deleted(self, runner: Runner, budget: int | None = None) -> Deleted:
         if self.design.block:
-            by_block = self._by_block().deleted(runner)
-            return Deleted(by_block.shifts, by_block.strata, self.design.deleting.unit_of_row())
+            by_block = self._by_block().deleted(runner, budget)
+            return replace(by_block, members=self.design.deleting.unit_of_row())
         shifts = np.empty((self.lanes, self.design.units))
         whole = self.form.scaled(self._totals.swapaxes(0, 1), self._rows)
         without = _SumsWithout(self)
         for units in self._chunks():
             sums, rows = without.at(units)
-            shifts[:, units] = self.form.scaled(sums.swapaxes(0, 1), rows) - whole
+            shifts[:, units] = self.form.scaled(sums.swapaxes(0, 1), rows)
+        values = self.form.unscaled(shifts) if budget is None else None
+        shifts -= whole
         shifts *= self.form.unit
-        return Deleted(shifts, self.design.strata)
+        return Deleted(shifts, self.design.strata, values=values)
 
     def _chunks(self) -> list[slice]:
         step = max(64, _CHUNK // self.lanes)

@@ -88,8 +88,8 @@ class Sample(ABC):
             blocks = deleting.unit_of_row()
             members = blocks if members is None else members[blocks]
         plan = Deletions(self.design, self.keys, self.compiled, members)
-        shifts = self.run(plan, 0, int(strata[-1]), runner) - self.estimate[:, None]
-        return self._stratified(Deleted(shifts, strata, members))
+        values = self.run(plan, 0, int(strata[-1]), runner)
+        return self._stratified(Deleted(values - self.estimate[:, None], strata, members, values))
 
     def _deleted_in_groups(self, budget: int | None) -> bool:
         units = self.design.deleting.units

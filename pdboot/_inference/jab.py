@@ -18,6 +18,7 @@ _DELTA_FROM = 100  # units
 _DELTA_AGREEMENT = 0.04
 _UNITS_PER_RESAMPLE = 10  # past this, noise swamps even the corrected count
 _MOST_SCATTER = 0.15  # of jab_se squared, so about 7.5% of jab_se
+_ROUNDING = 1e-13  # of se squared
 _NOISE_ERROR = 0.03  # the formula for the expected noise is itself approximate
 
 
@@ -123,6 +124,8 @@ def combine(found: Spreads | None, se: Floats, kind: str) -> tuple[Floats, Any]:
     if found is None:
         return np.full(len(se), np.nan), np.ones(len(se), bool)
     total, noise = _jackknife_variance(found.relative, found.strata), found.noise
+    rounding = total + np.abs(noise) < _ROUNDING
+    total, noise = np.where(rounding, 0, total), np.where(rounding, 0, noise)
     if kind == "plain":
         return se * np.sqrt(total), ~(noise <= total / 2)
     signal, units = total - noise, found.relative.shape[-1]

@@ -111,14 +111,15 @@ def _delete_d(
     if d >= design.units:
         return _undefined(sample, bits | notes.FEW_UNITS, rounding)
     plan = Subsets(design, sample.keys, sample.compiled, d, int(options.n_resamples))
-    shifts = sample.run(plan, 0, plan.size, runner) - sample.estimate[:, None]
+    values = sample.run(plan, 0, plan.size, runner)
+    shifts = values - sample.estimate[:, None]
     known = np.isfinite(shifts)
     count, leverage = np.count_nonzero(known, axis=-1), (design.units - d) / d
     mean = np.where(known, shifts, 0).sum(axis=-1) / count
     se = arrays.norm(np.where(known, shifts - mean[:, None], 0)) * np.sqrt(leverage / count)
     bits = bits | notes.FAILED * (count < plan.size)
     acceleration = np.full(sample.lanes, np.nan)  # defined by single deletions
-    subsets = Deleted(shifts, np.array([0, plan.size]))
+    subsets = Deleted(shifts, np.array([0, plan.size]), values=values)
     return Jackknife(
         sample.estimate,
         leverage * mean,

@@ -32,6 +32,7 @@ class Job:
     keys: pd.DataFrame  # a row per group
     index: pd.Index  # a label per row
     options: Options
+    cluster_keys: tuple[pd.Series, ...] = ()  # what a fit's plots call each row's cluster
 
 
 @dataclass(frozen=True, eq=False)

@@ -69,8 +69,8 @@ def _skew(m: Means) -> Array:
     (a, b, c), n = m.of, m.n
     variance = _spread(a, b)
     shape = (c - a * (3 * b - 2 * a * a)) / (variance * np.sqrt(variance))
-    shape = np.where(variance == 0, 0, shape * np.sqrt(n * (n - 1.0)) / (n - 2.0))
-    return np.where(np.real(n) >= 3, shape, np.nan)
+    shape = shape * np.sqrt(n * (n - 1.0)) / (n - 2.0)
+    return np.where((np.real(n) >= 3) & (variance != 0), shape, np.nan)
 
 
 def _kurt(m: Means) -> Array:
@@ -78,7 +78,7 @@ def _kurt(m: Means) -> Array:
     variance = _spread(a, b)
     shape = (d - a * (4 * c - a * (6 * b - 3 * a * a))) / (variance * variance)
     excess = ((n + 1.0) * shape - 3 * (n - 1.0)) * (n - 1.0) / ((n - 2.0) * (n - 3.0))
-    return np.where(np.real(n) >= 4, np.where(variance == 0, 0, excess), np.nan)
+    return np.where((np.real(n) >= 4) & (variance != 0), excess, np.nan)
 
 
 def _cov(m: Means) -> Array:

@@ -1,0 +1,312 @@
+"""What both kinds of fit share: summaries, replicates, influence and covariance, with labels."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pdboot._engine import arrays
+from pdboot._engine.jackknife import Deleted
+from pdboot._engine.runner import Runner
+from pdboot._inference import analysis, combinations, options
+from pdboot._inference.analysis import Part
+from pdboot._results import pickling, table
+from pdboot._results.contrast import matches
+from pdboot._results.job import Job, Name, Named
+from pdboot._typing import Floats, Ints
+
+
+class Estimate(NamedTuple):
+    """Where one estimate lives."""
+
+    part: Part
+    lane: int
+    group: int
+    name: Name
+
+    def rows(self) -> Ints:
+        """The positions of its rows, in the order of the design's units."""
+        batch = self.part.batch
+        return batch.take([0 if self.part.outputs is not None else self.lane]).rows()[0]
+
+
+class Fit(ABC):
+    def __init__(self, job: Job) -> None:
+        self._parts = analysis.plan(job.layout, job.requests, job.options, kept=True)
+        found = analysis.summarise(self._parts, job.options, keep=True)
+        # The executor may be shut down before the fit is next used.
+        self._job = dataclasses.replace(
+            job, options=dataclasses.replace(job.options, executor=None)
+        )
+        self._lanes = analysis.gather(self._parts, found, job.options)
+        self._named = Named.of(job, self._parts, self._lanes)
+
+    def summary(self, **options: Any) -> pd.DataFrame:
+        """The tidy table, from the resamples already drawn.
+
+        Parameters
+        ----------
+        **options
+            ``method``, ``confidence_level``, ``alternative`` and ``details``; for a bootstrap also
+            ``jab``, ``studentize`` and ``n_inner``; and ``workers``, ``executor`` and ``progress``.
+            Each defaults to what ``fit`` was given. A nested method computes its second level on
+            the same resamples, once.
+
+        Examples
+        --------
+        >>> import pdboot
+        >>> fit = pdboot.datasets.aircondit()["hours"].boot.fit("mean", rng=0)
+        >>> fit.summary(method=["percentile", "bca"])[["ci_method", "ci_low", "ci_high"]].round()
+            ci_method  ci_low  ci_high
+        0  percentile    47.0    191.0
+        1         bca    57.0    227.0
+        """
+        return self._summary(options, warn=True)
+
+    def _summary(self, keywords: dict[str, Any], warn: bool) -> pd.DataFrame:
+        chosen, lanes = self._summarised(keywords)
+        return table.build(self._job, lanes, self._named, chosen, warn=warn)
+
+    def _summarised(self, keywords: dict[str, Any]) -> tuple[options.Options, Any]:
+        if not keywords:
+            return self._job.options, self._lanes
+        chosen = options.for_summary(self._job.options, keywords)
+        combinations.check(chosen, [request.statistic for request in self._job.requests])
+        found = analysis.summarise(self._parts, chosen, keep=True)
+        return chosen, analysis.gather(self._parts, found, chosen)
+
+    @property
+    def replicates(self) -> pd.DataFrame:
+        """A row per resample and a column per estimate, in table order.
+
+        Failed resamples are missing, as are the rows past the end of a shorter column.
+
+        Examples
+        --------
+        >>> import pdboot
+        >>> pdboot.datasets.city().boot.fit("mean", n_resamples=99).replicates.shape
+        (99, 2)
+        """
+        return self._wide(self._replicates)
+
+    def influence(self) -> pd.DataFrame:
+        """How much each observation pulls on each estimate.
+
+        A row per observation, by its original label, and a column per column and statistic. The
+        value is (n - 1) times the mean of the leave-one-out values less the observation's own,
+        which for a mean is its distance from the mean. Rows of a cluster or block share a value,
+        and rows that were not used have none.
+
+        Examples
+        --------
+        >>> import pdboot
+        >>> pdboot.datasets.aircondit()["hours"].jack.fit("mean").influence().round().tail(2)
+        column     hours
+        statistic   mean
+        10         122.0
+        11         379.0
+        """
+        per_part = analysis.run(self._parts, self._job.options, self._unit_influence)
+        found = dict(zip(self._parts, per_part, strict=True))
+        columns: dict[Any, tuple[Name, Floats]] = {}
+        for estimate in self._estimates():
+            name, design = estimate.name, estimate.part.batch.design
+            identity = (name.place, name.column, name.statistic)
+            if identity not in columns:
+                columns[identity] = name, np.full(len(self._job.index), np.nan)
+            if design is not None:
+                values = found[estimate.part][estimate.lane]
+                columns[identity][1][estimate.rows()] = values[design.deleting.unit_of_row()]
+        listed = sorted(columns.values(), key=lambda column: column[0].place)
+        frame = pd.DataFrame({i: n.kind.spread.restore(v) for i, (n, v) in enumerate(listed)})
+        frame = frame.reindex(range(len(self._job.index))).set_axis(self._job.index)
+        return frame.set_axis(_name_index([name for name, _ in listed]), axis=1)
+
+    def _unit_influence(self, part: Part, runner: Runner) -> Floats | None:
+        if part.sample is None:
+            return None
+        strata = part.sample.design.deleting.strata
+        if part.sample.design.independent_units < 2:
+            return np.full((part.lanes, strata[-1]), np.nan)
+        return self._deleted(part, runner).influence * arrays.per_member(np.diff(strata), strata)
+
+    def _deleted(self, part: Part, runner: Runner) -> Deleted:
+        """Single deletions, even where the acceleration made do with groups of units."""
+        assert part.sample is not None
+        held = part.memo.get("singly", part.memo.get("deleted"))
+        if held is None or held.shifts.shape[-1] != part.sample.design.deleting.units:
+            held = part.memo["singly"] = part.sample.deleted(runner)
+        return held
+
+    def cov(self) -> pd.DataFrame:
+        """The covariance matrix of the estimates, with ``se`` squared on its diagonal.
+
+        It is zero between groups, which are resampled independently. It is missing between
+        estimates that do not share resamples, because their columns lack different rows or have
+        different block lengths; drop incomplete rows first, or use ``pdboot.stats.rows``. Times are
+        counted in their column's unit, microseconds or finer.
+
+        Examples
+        --------
+        >>> import pdboot
+        >>> pdboot.datasets.cd4().jack.fit("mean").cov().to_numpy().round(3)
+        array([[0.033, 0.034],
+               [0.034, 0.067]])
+        """
+        estimates = list(self._estimates())
+        analysis.check_kept(len(estimates) ** 2)
+        groups = np.array([estimate.group for estimate in estimates])
+        matrix = np.where(groups[:, None] == groups, np.nan, 0.0)
+        se = self._lanes["se"][self._order()]
+        sharing: dict[Any, list[int]] = {}
+        for i, e in enumerate(estimates):
+            if e.part.batch.design is not None and np.isfinite(se[i]):
+                draws = e.part.batch.design.block, e.rows().tobytes()
+                sharing.setdefault(draws, []).append(i)
+        for members in sharing.values():
+            scores = [self._scores(estimates[i].part, estimates[i].lane) for i in members]
+            shortest = min(map(len, scores))
+            unit = np.nan_to_num(np.array([score[:shortest] for score in scores]))
+            unit /= np.maximum(arrays.norm(unit), np.finfo(float).tiny)[:, None]
+            matrix[np.ix_(members, members)] = unit @ unit.T * np.outer(se[members], se[members])
+        return pd.DataFrame(matrix, self._columns(), self._columns())
+
+    def plot(
+        self,
+        kind: str | None = None,
+        *,
+        ax: Any = None,
+        group: Any = None,
+        column: Any = None,
+        statistic: Any = None,
+        n_labels: int | None = None,
+        **options: Any,
+    ) -> Any:
+        """Draw the estimates, or look into one of them. Needs matplotlib, the ``plot`` extra.
+
+        Parameters
+        ----------
+        kind : {"forest", "hist", "qq", "influence", "jab"}, optional
+            ``"forest"``, the default for several estimates, draws each with its interval. The
+            others draw one estimate. ``"hist"``, the default then, and ``"qq"`` show its
+            replicates, or a jackknife's pseudovalues. ``"influence"`` shows each row's pull on it,
+            and ``"jab"`` the spread of the bootstrap replicates that lack each row.
+        ax : matplotlib Axes, optional
+            Where to draw; by default a new figure. A forest has a panel per column and statistic:
+            pass an Axes for each, or a single one to put them all on one scale.
+        group, column, statistic : label or list of labels, optional
+            Which estimates, as the table names them. With several keys a group is a tuple.
+        n_labels : int, default 3
+            How many of the most influential rows ``"influence"`` and ``"jab"`` name.
+        **options
+            As in ``summary``, such as ``method`` and ``confidence_level``, for the intervals drawn.
+
+        Returns
+        -------
+        matplotlib Axes
+            An array of them for a forest of several panels.
+
+        Examples
+        --------
+        >>> import pdboot
+        >>> from matplotlib.figure import Figure
+        >>> fit = pdboot.datasets.penguins().groupby("species")["body_mass_g"].boot.fit("mean")
+        >>> ax = fit.plot("hist", group="Gentoo", ax=Figure().subplots())
+        >>> ax.get_xlabel()
+        'mean of body_mass_g'
+        """
+        from pdboot._results import plots
+
+        wanted = {"group": group, "column": column, "statistic": statistic}
+        return plots.plot(self, kind, ax, n_labels=n_labels, **wanted, **options)
+
+    @abstractmethod
+    def _replicates(self, part: Part) -> Floats | None:
+        """(lanes, resamples), or None if none were made."""
+
+    @abstractmethod
+    def _scores(self, part: Part, lane: int) -> Floats:
+        """Deviations whose products sum to a multiple of the covariance."""
+
+    def _order(self) -> Ints:
+        return self._named.order(self._lanes["group"])
+
+    def _estimates(self) -> Iterator[Estimate]:
+        """In table order."""
+        homes = [(part, lane) for part in self._parts for lane in range(part.lanes)]
+        for i in self._order().tolist():
+            name = self._named.names[self._named.codes[i]]
+            part, lane = homes[i]
+            yield Estimate(part, lane, int(self._lanes["group"][i]), name)
+
+    def _group_number(self, group: Any) -> int:
+        keys = self._job.keys
+        if group is None and len(keys) == 1:
+            return 0
+        labels = group if isinstance(group, tuple) and len(group) == keys.shape[1] else (group,)
+        if len(labels) == keys.shape[1]:
+            pairs = zip(keys.items(), labels, strict=True)
+            found = np.logical_and.reduce([matches(key, label) for (_, key), label in pairs])
+            if found.any():
+                return int(found.argmax())
+        if not keys.shape[1]:
+            raise ValueError(f"this fit has no groups, got group={group!r}; leave it out")
+        examples = [k[0] if len(k) == 1 else k for k in keys.head(3).itertuples(False, None)]
+        error = ValueError if group is None else KeyError
+        raise error(
+            f"group must be one of the fit's {len(keys)} groups, such as {examples}, got {group!r}"
+        )
+
+    def _columns(self) -> pd.MultiIndex:
+        estimates = list(self._estimates())
+        keys = self._job.keys.take([estimate.group for estimate in estimates])
+        return _name_index([estimate.name for estimate in estimates], keys)
+
+    def _wide(self, values: Callable[[Part], Floats | None], restore: bool = True) -> pd.DataFrame:
+        found = {part: v for part in self._parts if (v := values(part)) is not None}
+        estimates = list(self._estimates())
+        length = max((v.shape[-1] for v in found.values()), default=0)
+        analysis.check_kept(length * len(estimates))
+        matrix = np.full((len(estimates), length), np.nan)
+        for row, (part, lane, _, _) in zip(matrix, estimates, strict=True):
+            if part in found:
+                row[: found[part].shape[-1]] = found[part][lane]
+        frame = pd.DataFrame(matrix.T, copy=False)
+        for i, estimate in enumerate(estimates):
+            if restore and estimate.name.kind.name != "number":
+                frame[i] = estimate.name.kind.restore(matrix[i])
+        frame.columns = self._columns()
+        return frame
+
+    def __repr__(self) -> str:
+        return f"{self._title()}\n{self._summary({}, warn=False)!r}"
+
+    def _repr_html_(self) -> str:
+        rows = self._summary({}, warn=False).to_html(index=False, max_rows=12, border=0)
+        # The classes keep MathJax from reading dollar signs in labels as formulas.
+        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{self._title()}</p>{rows}</div>'
+
+    def _title(self) -> str:
+        chosen, count = self._job.options, len(self._named.codes)
+        how = [chosen.kind] if chosen.resampler == "jack" else []
+        how += [f"n_resamples={chosen.n_resamples}", f"rng={chosen.rng}"] * chosen.draws_at_random
+        return f"{type(self).__name__} of {count} estimate{'s' * (count != 1)} ({', '.join(how)})"
+
+    def __getstate__(self) -> bytes:
+        functions = [getattr(r.statistic, "function", None) for r in self._job.requests]
+        return pickling.dumps(vars(self), [*functions, self._job.options.studentize])
+
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(pickling.loads(state))
+
+
+def _name_index(names: list[Name], keys: pd.DataFrame | None = None) -> pd.MultiIndex:
+    keys = pd.DataFrame() if keys is None else keys
+    levels = [key.array for _, key in keys.items()]
+    levels += [[name.column for name in names], [name.statistic for name in names]]
+    return pd.MultiIndex.from_arrays(
+        levels, names=[*table.key_names(keys.columns), "column", "statistic"]
+    )
