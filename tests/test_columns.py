@@ -1,5 +1,6 @@
 import datetime as dt
 import io
+import pickle
 from decimal import Decimal
 
 import dateutil.tz
@@ -44,6 +45,12 @@ def test_floats_are_a_read_only_view():
     values, _ = to_floats(column, "x")
     assert np.shares_memory(values, column.to_numpy()) and not values.flags.writeable
     column.iloc[0] = 3.0
+
+
+def test_kinds_survive_pickling():
+    assert pickle.loads(pickle.dumps(NUMBER)) is NUMBER
+    kind = Kind("datetime", "ns", dt.UTC, 5)
+    assert pickle.loads(pickle.dumps(kind)) == kind
 
 
 def test_long_timedeltas():
