@@ -3,6 +3,8 @@
 import ast
 import graphlib
 import inspect
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -88,3 +90,14 @@ def test_every_public_method_documents_its_arguments_and_has_an_example(owner):
         assert ">>>" in text, name
         arguments = inspect.signature(member).parameters if callable(member) else ()
         assert all(argument in text for argument in arguments if argument != "self"), name
+
+
+def test_importing_loads_nothing_slow():
+    """Write ``scipy.special.ndtr``: SciPy then imports the submodule on first use."""
+    code = """
+import sys, pandas, xarray
+before = set(sys.modules)
+import pdboot
+slow = {"scipy.special", "scipy.stats", "numba", "tqdm", "matplotlib", "dask"}
+print(sorted(slow & set(sys.modules) - before))"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

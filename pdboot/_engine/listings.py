@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.special import gammaln
+import scipy
 
 from pdboot._engine import arrays
 from pdboot._engine.design import Design
@@ -53,7 +53,9 @@ def _all_counts(sizes: tuple[int, ...]) -> tuple[Counts, Floats]:
             choices = np.ones_like(left) if last else left + 1
             taken = left if last else arrays.ranges(np.zeros_like(left), choices)
             counts = np.column_stack([np.repeat(counts, choices, axis=0), taken.astype(np.uint8)])
-            log_chances = np.repeat(log_chances, choices) - gammaln(np.arange(1, n + 2))[taken]
+            log_chances = (
+                np.repeat(log_chances, choices) - scipy.special.gammaln(np.arange(1, n + 2))[taken]
+            )
             left = np.repeat(left, choices) - taken
     chances = np.exp(log_chances - log_chances.max())
     return counts, chances / chances.sum()

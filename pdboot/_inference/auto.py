@@ -3,7 +3,7 @@
 import functools
 
 import numpy as np
-from scipy.special import betainc, ndtr, stdtrit
+import scipy
 
 from pdboot._engine.moment_sample import MomentSample
 from pdboot._engine.ranked_samples import WindowSample
@@ -30,7 +30,9 @@ def choose(e: Evidence) -> str:
 def _expanded(e: Evidence, p: Floats) -> Floats:
     """Hesterberg's (2015) levels, which undo the plug-in variance and allow for its error."""
     units, freedom = np.reshape(e.units, (-1, 1)), np.reshape(e.freedom, (-1, 1))
-    return ndtr(np.clip(np.sqrt(units / freedom) * stdtrit(freedom, p), -8, 8))
+    return scipy.special.ndtr(
+        np.clip(np.sqrt(units / freedom) * scipy.special.stdtrit(freedom, p), -8, 8)
+    )
 
 
 def expanded_percentile(e: Evidence, p: Floats) -> Bounds:
@@ -94,7 +96,11 @@ def _rank(n: int, q: float, level: float) -> float:
     low, high = 0.0, n + 1.0
     for _ in range(60):
         rank = (low + high) / 2
-        low, high = (rank, high) if 1 - betainc(rank, n + 1 - rank, q) < level else (low, rank)
+        low, high = (
+            (rank, high)
+            if 1 - scipy.special.betainc(rank, n + 1 - rank, q) < level
+            else (low, rank)
+        )
     return rank
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, stdtr
+import scipy
 
 from pdboot._engine import arrays
 from pdboot._engine.absence import Spreads
@@ -210,6 +210,10 @@ def _jackknifed(e: _Pair, options: Options, alphas: Floats) -> Summary:
     t = np.stack([gap, -gap], axis=-1) / found["se"][:, None]
     t[(np.abs(gap) <= rounding) & (found["se"] == 0)] = np.inf
     for variant, (method, _) in enumerate(options.variants):
-        sides = stdtr(np.reshape(e.freedom, (-1, 1)), t) if method == "t" else ndtr(t)
+        sides = (
+            scipy.special.stdtr(np.reshape(e.freedom, (-1, 1)), t)
+            if method == "t"
+            else scipy.special.ndtr(t)
+        )
         found["p_value"][:, variant] = p_values.for_alternative(sides, options.alternative)
     return found

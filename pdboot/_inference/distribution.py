@@ -3,7 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from pdboot._typing import Bools, Floats, Ints
 
@@ -100,8 +100,10 @@ class Distribution:
         first, second = (
             self._at(np.minimum(np.maximum(k, 1), size).astype(int) - 1) for k in (below, below + 1)
         )
-        start = ndtri(below / (size + 1))
-        part = (ndtri(p) - start) / (ndtri((below + 1) / (size + 1)) - start)
+        start = scipy.special.ndtri(below / (size + 1))
+        part = (scipy.special.ndtri(p) - start) / (
+            scipy.special.ndtri((below + 1) / (size + 1)) - start
+        )
         between = np.where(np.isinf(first), first, first + part * (second - first))
         values = np.where((rank - below <= _RANK_ROUNDING) | (first == second), first, between)
         extreme = (below < 1) | (rank > size + _RANK_ROUNDING)

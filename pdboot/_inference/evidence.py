@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from pdboot._engine import jackknife
 from pdboot._engine.absence import Spreads
@@ -71,7 +71,7 @@ class Evidence(ABC):
 
     @cached_property
     def z0(self) -> Floats:
-        return ndtri(self.distribution.share_below(self.estimate, self.tolerance))
+        return scipy.special.ndtri(self.distribution.share_below(self.estimate, self.tolerance))
 
     def part(self, kept: Ints) -> Self:
         """The same evidence from some of the resamples."""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+import scipy
 
 from pdboot._engine import arrays, jackknife
 from pdboot._inference import notes
@@ -23,7 +23,7 @@ class Bounds(NamedTuple):
 
 
 def normal(e: Evidence, p: Floats) -> Bounds:
-    return Bounds(e.estimate[:, None] + ndtri(p) * e.se[:, None])
+    return Bounds(e.estimate[:, None] + scipy.special.ndtri(p) * e.se[:, None])
 
 
 def percentile(e: Evidence, p: Floats) -> Bounds:
@@ -45,8 +45,8 @@ def bca(e: Evidence, p: Floats) -> Bounds:
 
 def _corrected(e: Evidence, p: Floats, acceleration: Floats) -> Bounds:
     z0 = np.where(np.isfinite(e.z0), e.z0, np.nan)[:, None]
-    z = z0 + ndtri(p)
-    return percentile(e, ndtr(z0 + z / _positive(1 - acceleration[:, None] * z)))
+    z = z0 + scipy.special.ndtri(p)
+    return percentile(e, scipy.special.ndtr(z0 + z / _positive(1 - acceleration[:, None] * z)))
 
 
 def _positive(values: Floats) -> Floats:
@@ -100,7 +100,7 @@ def abc(e: SampleEvidence, p: Floats) -> Bounds:
     direction = influence / _positive(sigma)[:, None]
     steps = np.tile([_CURVATURE_STEP, -_CURVATURE_STEP], (len(sigma), 1))
     bend = e.sample.along(direction, steps).sum(axis=-1) / (2 * sigma * _CURVATURE_STEP**2)
-    z = (a - (bias / sigma - bend))[:, None] + ndtri(p)
+    z = (a - (bias / sigma - bend))[:, None] + scipy.special.ndtri(p)
     distance = z / _positive(1 - a[:, None] * z) ** 2
     return Bounds(e.estimate[:, None] + e.sample.along(direction, distance))
 

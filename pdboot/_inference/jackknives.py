@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+import scipy
 
 from pdboot._engine import arrays, jackknife
 from pdboot._engine.jackknife import Deleted
@@ -147,7 +147,11 @@ def summarise(j: Jackknife, options: Options, alphas: Floats | None = None) -> s
     alphas = summary.nominal_alphas(len(se), options) if alphas is None else alphas
     for variant, (method, _) in enumerate(options.variants):
         p = summary.tails(alphas[:, variant], options.alternative)
-        t = stdtrit(np.reshape(j.freedom, (-1, 1)), p) if method == "t" else ndtri(p)
+        t = (
+            scipy.special.stdtrit(np.reshape(j.freedom, (-1, 1)), p)
+            if method == "t"
+            else scipy.special.ndtri(p)
+        )
         bounds = j.estimate[:, None] + t * se[:, None]
         summary.put_bounds(result, variant, bounds, usable, options.alternative)
     if options.details:

@@ -1,7 +1,7 @@
 """P-values that agree with their intervals, one at a time and over a family of contrasts."""
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from pdboot._inference import intervals, summary
 from pdboot._inference.evidence import Evidence
@@ -16,19 +16,19 @@ def inverted(e: Evidence, method: str, null: float, fell_back: Bools) -> Floats:
     if method == "normal":
         z = (e.estimate - null) / e.se
         tied = summary.constant_lanes(e) & (np.abs(e.estimate - null) <= e.tolerance)
-        return np.where(tied[:, None], 1.0, ndtr(np.stack([z, -z], axis=-1)))
+        return np.where(tied[:, None], 1.0, scipy.special.ndtr(np.stack([z, -z], axis=-1)))
     targets = null + e.tolerance[:, None] * np.array([-1, 1])
     plain = (fell_back | summary.constant_lanes(e))[:, None]
     z, step = np.zeros(targets.shape), _FARTHEST / 2
     for _ in range(_HALVINGS):
-        bounds = summary.METHODS[method](e, ndtr(z)).values
+        bounds = summary.METHODS[method](e, scipy.special.ndtr(z)).values
         if plain.any():
-            bounds = np.where(plain, intervals.percentile(e, ndtr(z)).values, bounds)
+            bounds = np.where(plain, intervals.percentile(e, scipy.special.ndtr(z)).values, bounds)
         under = np.column_stack([bounds[:, 0] < targets[:, 0], bounds[:, 1] <= targets[:, 1]])
         # BCa is undefined only far out in a tail.
         z += np.where(np.where(np.isnan(bounds), z < 0, under), step, -step)
         step /= 2
-    p = ndtr(z * np.array([-1, 1]))
+    p = scipy.special.ndtr(z * np.array([-1, 1]))
     return np.clip(p.round(12), 1 / (e.distribution.size[:, None] + 1), 1)
 
 

@@ -7,7 +7,7 @@ a pair of ranks whose probability is known, and only ranks near r have any to sp
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import betainc, gammaln, xlog1py, xlogy
+import scipy
 
 from pdboot._typing import Floats
 
@@ -50,14 +50,18 @@ def _rank_pairs(n: int, rank: int, both: bool) -> tuple[int, Floats]:
     reach = int(_WIDTH * np.sqrt(r * (n + 1 - r) / n)) + _LAGS
     first, last = max(0, rank - reach), min(m, rank + reach)
     edges = np.arange(first, last + 1) / m
-    marginal = np.diff(betainc(r, n - r + 1, edges))
+    marginal = np.diff(scipy.special.betainc(r, n - r + 1, edges))
     if not both:
         return first, marginal[None]
     # Exactly r draws fall at or below the lower rank and hit it; likewise the rest, above.
-    under, over = xlogy(r, edges), xlog1py(n - r, -edges)
+    under, over = scipy.special.xlogy(r, edges), scipy.special.xlog1py(n - r, -edges)
     lower = under[1:] + np.log(-np.expm1(under[:-1] - under[1:]))
     upper = over[:-1] + np.log(-np.expm1(over[1:] - over[:-1]))
-    ways = gammaln(n + 1) - gammaln(r + 1) - gammaln(n - r + 1)
+    ways = (
+        scipy.special.gammaln(n + 1)
+        - scipy.special.gammaln(r + 1)
+        - scipy.special.gammaln(n - r + 1)
+    )
     chances = np.zeros((min(_LAGS, len(marginal)), len(marginal)))
     for lag in range(1, len(chances)):
         chances[lag, :-lag] = np.exp(ways + lower[:-lag] + upper[lag:])
