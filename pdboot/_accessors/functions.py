@@ -1,6 +1,7 @@
 """Calls users' functions on resamples: one pandas object or array at a time, or whole batches."""
 
 import functools
+import inspect
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -54,6 +55,7 @@ class Call:
         self._function, self._place, self._skip = function, place, how.skip_errors
         self._data = data.to_numpy() if how.raw else data
         self._cluster = None if how.raw else how.cluster
+        self._axis = {"axis": 0} if data.ndim == 1 and _needs_axis(function) else {}
         self._weights = weights
         self._unit_weight: float | None = None
         if weights is None and takes(function, "weights", required=True):
@@ -100,8 +102,8 @@ class Call:
             data = _relabelled(data, self._cluster, clusters)
         try:
             if weights is None:
-                return self._function(data)
-            return self._function(data, weights=weights.copy())
+                return self._function(data, **self._axis)
+            return self._function(data, weights=weights.copy(), **self._axis)
         except Exception as error:
             if self._skip and not isinstance(error, LostFunctionError | MemoryError):
                 return np.nan
@@ -165,6 +167,14 @@ class Call:
 def _close(a: Floats, b: Floats, relative: float = _AGREEMENT) -> bool:
     size = np.abs(np.nan_to_num(b)).max(axis=-1, keepdims=True)
     return bool(((np.abs(a - b) <= relative * size) | (a == b) | np.isnan(a) & np.isnan(b)).all())
+
+
+def _needs_axis(function: Callable[..., Any]) -> bool:
+    """SciPy's convention is a required ``axis``, or one of -1, which a Series does not know."""
+    if not takes(function, "axis"):
+        return False
+    default = inspect.signature(function).parameters["axis"].default
+    return default is inspect.Parameter.empty or (isinstance(default, int) and default == -1)
 
 
 def _is_numpys(function: Any) -> bool:

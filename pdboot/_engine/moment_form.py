@@ -26,7 +26,7 @@ class MomentForm:
     exponents: Array  # a column's scale is 2 to this power, so scaling loses nothing
     varies: Array  # False where a column is constant but for rounding
     noise: Floats  # (lanes,)
-    proportion: Array  # (lanes,): whether the values run from exactly 0 to exactly 1
+    proportion: Array  # (lanes,): whether the values are all 0 or 1
     weight: Floats  # (lanes,): the total
     weighted: bool
 
@@ -47,6 +47,8 @@ class MomentForm:
         cancelling = np.clip(np.minimum(high, -low), 0, None)[:, -1]
         noise = 4 * EPS * np.ldexp(cancelling, -exponents[:, -1])
         proportion = (low[:, 0] == 0) & (high[:, 0] == 1)
+        if proportion.any():
+            proportion &= ((values[:, 0] == 0) | (values[:, 0] == 1)).all(axis=-1)
         return cls(statistic, centres, exponents, varies, noise, proportion, weight, weighted)
 
     def take(self, lanes: Array) -> "MomentForm":

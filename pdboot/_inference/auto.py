@@ -5,6 +5,7 @@ import functools
 import numpy as np
 import scipy
 
+from pdboot._engine.moment_form import MomentForm
 from pdboot._engine.moment_sample import MomentSample
 from pdboot._engine.ranked_samples import WindowSample
 from pdboot._inference import intervals, notes
@@ -60,13 +61,20 @@ def guarded_student(e: SampleEvidence, p: Floats) -> Bounds:
     levels = p if formula in _LOCATIONS else _expanded(e, p)
     t, extreme = e.distribution_of("guarded", roots).quantile(1 - levels)
     bounds = centre[:, None] - t * own
+    if isinstance(sample, MomentSample):
+        bounds = _within_range(bounds, sample.form)
+    return Bounds(bounds, extreme, notes=notes.NONSMOOTH * (e.statistic.roughness != "smooth"))
+
+
+def _within_range(bounds: Floats, form: MomentForm) -> Floats:
+    formula, binary = form.statistic.formula, form.proportion[:, None]
     if formula in (moments.STD.formula, moments.VAR.formula):
         bounds = np.maximum(bounds, 0) ** (2 if formula is moments.VAR.formula else 1)
-    elif formula is moments.CORR.formula:
-        bounds = np.clip(bounds, -1, 1)
-    elif isinstance(sample, MomentSample) and formula is moments.MEAN.formula:
-        bounds = np.where(sample.form.proportion[:, None], np.clip(bounds, 0, 1), bounds)
-    return Bounds(bounds, extreme, notes=notes.NONSMOOTH * (e.statistic.roughness != "smooth"))
+        # The spread of a proportion is flat at one half, so its root is no pivot: fall back.
+        return np.where(binary, np.nan, bounds)
+    if formula is moments.MEAN.formula:
+        return np.where(binary, np.clip(bounds, 0, 1), bounds)
+    return np.clip(bounds, -1, 1) if formula is moments.CORR.formula else bounds
 
 
 def order_statistic(e: SampleEvidence, p: Floats) -> Bounds:
