@@ -14,6 +14,7 @@ Importing pdboot registers ``.boot`` and ``.jack`` on pandas and xarray objects.
 
 from pdboot import datasets, stats
 from pdboot._accessors import frames as _frames
+from pdboot._accessors import xarray_accessor as _xarray_accessor
 from pdboot._results.fits import BootstrapFit, JackknifeFit
 from pdboot._version import __version__
 from pdboot._warnings import ResamplingWarning
@@ -21,3 +22,4 @@ from pdboot._warnings import ResamplingWarning
 __all__ = ["BootstrapFit", "JackknifeFit", "ResamplingWarning", "__version__", "datasets", "stats"]
 
 _frames.register_accessors()
+_xarray_accessor.register_accessors()

@@ -1,0 +1,216 @@
+"""From lanes to arrays over a grid's cells and groups."""
+
+import dataclasses
+import math
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdboot._engine.arrays import spans
+from pdboot._inference import analysis, notes
+from pdboot._inference.options import BOOT_METHODS, Options
+from pdboot._inference.summary import Summary
+from pdboot._results import table
+from pdboot._results.contrast import Matching, compared
+from pdboot._results.job import Job, Name, Named
+from pdboot._statistics.base import Statistic, UserFunction
+from pdboot._typing import Array
+
+_MOST_COMPARED = 2**24  # replicates that a contrast holds at a time
+_WIDTHS = {"note": notes.LONGEST, "ci_method": max(map(len, BOOT_METHODS))}
+
+
+class Slot(NamedTuple):
+    """A position along the result's ``column`` and ``statistic`` dimensions."""
+
+    column: str
+    statistic: str
+    kind: Any
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Target:
+    """One statistic of one variable, or of several together, in every cell."""
+
+    statistic: Statistic
+    reads: tuple[Hashable, ...]
+    names: tuple[Hashable, ...]  # of the reads, as a function sees them
+    measured: tuple[bool, ...]  # whether each is data, rather than a coordinate or the design
+    as_frame: bool  # whether a function gets them as a DataFrame
+    column: str
+    kind: Any
+    units: Any
+    rows: dict[Hashable, int]  # the sizes of the resampled dimensions
+    cells: dict[Hashable, int]  # and of the others
+
+    def slot(self, name: Name) -> Slot:
+        """Where a lane of this name belongs, whichever cell it is of."""
+        if isinstance(self.statistic, UserFunction) and self.statistic.whole_rows:
+            return Slot(name.column, self.statistic.name, name.kind)
+        return Slot(self.column, name.statistic, name.kind)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Lanes:
+    """The results of one target."""
+
+    target: Target
+    found: Summary
+    default: Slot
+    own: list[Slot] | None  # each lane's, for a function, whose outputs may differ between cells
+
+    def slots(self) -> list[Slot]:
+        """A lane that is missing, and has no labelled outputs, says nothing about them."""
+        slots: dict[tuple[str, str], Slot] = {}
+        for slot, missing in zip(self.own or (), np.isnan(self.found["estimate"]), strict=False):
+            if not missing:
+                slots[slot[:2]] = slot
+            elif slot[:2] != self.default[:2]:
+                slots.setdefault(slot[:2], slot)
+        return list(slots.values()) or [self.default]
+
+
+def run(job: Job, targets: Sequence[Target], matching: Matching | None) -> list[Lanes]:
+    if matching is not None:
+        return [_contrasts(job, i, target, matching) for i, target in enumerate(targets)]
+    parts = analysis.plan(job.layout, job.requests, job.options, kept=False)
+    lanes = analysis.gather(parts, analysis.summarise(parts, job.options, keep=False), job.options)
+    return list(split(job, targets, lanes, Named.of(job, parts, lanes)))
+
+
+def split(job: Job, targets: Sequence[Target], lanes: Summary, named: Named) -> Iterator[Lanes]:
+    """The lanes of each request."""
+    for request, (target, names) in enumerate(zip(targets, job.names, strict=True)):
+        at = np.flatnonzero(lanes["request"] == request)
+        own = None
+        if isinstance(target.statistic, UserFunction):
+            own = [target.slot(named.names[code]) for code in named.codes[at].tolist()]
+        kind = contrasted(names[0].kind if names else target.kind, job.options)
+        found = {name: values[at] for name, values in lanes.items()}
+        yield Lanes(target, found, Slot(target.column, target.statistic.name, kind), own)
+
+
+def _contrasts(job: Job, number: int, target: Target, matching: Matching) -> Lanes:
+    """A few cells at a time, since a contrast holds all their replicates."""
+    request, names, options = job.requests[number], job.names[number], job.options
+    held = int(options.n_resamples) * len(job.keys) if options.draws_at_random else len(job.index)
+    # A function is bound to a cell by its position among them all.
+    whole = isinstance(request.statistic, UserFunction)
+    step = max(1, len(names) if whole else _MOST_COMPARED // max(held, 1))
+    pieces = []
+    for start, stop in list(spans(0, len(names), step)) or [(0, 0)]:
+        some = dataclasses.replace(
+            job,
+            requests=[dataclasses.replace(request, values=request.values[start:stop])],
+            # Lanes are matched with their reference's by name.
+            names=[[names[cell]._replace(place=cell) for cell in range(start, stop)]],
+        )
+        (piece,) = split(some, [target], *compared(some, matching))
+        piece.found["column"] += start
+        pieces.append(piece)
+    found = {name: np.concatenate([p.found[name] for p in pieces]) for name in piece.found}
+    return dataclasses.replace(piece, found=found)
+
+
+def contrasted(kind: Any, options: Options) -> Any:
+    """The kind of this call's estimates, given the statistic's."""
+    if options.contrast == "ratio":
+        return type(kind)("number")
+    return kind.spread if options.contrast else kind
+
+
+def check_kinds(slots: Iterable[Slot]) -> None:
+    examples = {slot.kind.name: slot for slot in slots}
+    if len(examples) > 1:
+        first, second = (
+            f"{slot.statistic}{f' of {slot.column!r}' * bool(slot.column)} is a {name}"
+            for name, slot in list(examples.items())[:2]
+        )
+        raise TypeError(
+            f"{first} and {second}, and one variable cannot hold both; ask for them separately"
+        )
+
+
+def variant_sizes(options: Options) -> dict[Hashable, int]:
+    """The dimensions that the methods and levels add."""
+    sizes = {"ci_method": len(options.method), "ci_level": len(options.confidence_level)}
+    return {dim: size for dim, size in sizes.items() if size > 1}
+
+
+class Field(NamedTuple):
+    """How one variable of the result is stored."""
+
+    dtype: np.dtype[Any]
+    sizes: dict[Hashable, int]  # of the dimensions after the slots'
+
+    @property
+    def blank(self) -> Array:
+        """What stands where nothing was computed."""
+        fills = {"f": np.nan, "i": 0, "m": "NaT", "M": "NaT"}
+        return np.array(fills.get(self.dtype.kind, ""), self.dtype)
+
+
+def fields(target: Target, kind: Any, options: Options, lazy: bool) -> dict[str, Field]:
+    """The result's variables. Lazy text has a fixed width, so that writing it need not look."""
+    empty, variants = analysis.gather([], [], options), variant_sizes(options)
+    found = {}
+    for name in table.shown(empty, options):
+        dtype = empty[name].dtype
+        if name in _WIDTHS:
+            dtype = np.dtype(f"U{_WIDTHS[name]}" if lazy else object)
+        elif kind.name != "number" and name in (*table.VALUES, *table.SPREADS):
+            own = kind.spread if name in table.SPREADS else kind
+            dtype = np.dtype(f"{own.name}64[{target.kind.unit or 'ns'}]")
+        if name not in variants:
+            found[name] = Field(dtype, variants if empty[name].ndim == 2 else {})
+    return found
+
+
+def arranged(
+    lanes: Lanes, slots: Sequence[Slot], groups: Sequence[int], stored: dict[str, Field]
+) -> dict[str, Array]:
+    """Each variable as (*cells, *groups, slots, *methods and levels)."""
+    check_kinds(slots)
+    cell, group = lanes.found["column"], lanes.found["group"]
+    at = np.full(len(cell), -1)
+    if lanes.own is not None:
+        positions = {slot[:2]: i for i, slot in enumerate(slots)}
+        at[:] = [positions.get(slot[:2], -1) for slot in lanes.own]
+    # A cell without data has one lane, which stands for all of a function's outputs.
+    every, one = np.flatnonzero(at < 0), np.flatnonzero(at >= 0)
+
+    cells = tuple(lanes.target.cells.values())
+    arrays = {}
+    for name, field in stored.items():
+        values = _stored(lanes, name, field, slots[0].kind)
+        out = np.full(
+            (math.prod(cells), math.prod(groups), len(slots), *values.shape[1:]), field.blank
+        )
+        out[cell[every], group[every]] = values[every, None]
+        out[cell[one], group[one], at[one]] = values[one]
+        arrays[name] = out.reshape(*cells, *groups, len(slots), *field.sizes.values())
+    return arrays
+
+
+def _stored(lanes: Lanes, name: str, field: Field, kind: Any) -> Array:
+    values = lanes.found[name]
+    if name == "note":
+        distinct, which = np.unique(values.ravel(), return_inverse=True)
+        texts = np.array([notes.text(bits) for bits in distinct.tolist()], field.dtype)
+        return texts[which].reshape(values.shape)
+    if field.dtype.kind not in "mM":
+        return values
+
+    def restore(own: Any, floats: Array) -> Array:
+        own = dataclasses.replace(own.spread if name in table.SPREADS else own, tz=None)
+        return own.restore(floats)
+
+    if lanes.own is None:
+        return restore(lanes.default.kind, values)
+    # The times that a function returns are counted from a point of each lane's own.
+    times = np.full(values.shape, field.blank)
+    for lane, slot in enumerate(lanes.own):
+        if slot.kind.name == kind.name:
+            times[lane : lane + 1] = restore(slot.kind, values[lane : lane + 1])
+    return times

@@ -1,0 +1,166 @@
+"""The result of a call on an xarray object, and fits that give it."""
+
+import dataclasses
+import json
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from pdboot._inference import notes
+from pdboot._inference.options import Options
+from pdboot._results import cells, table
+from pdboot._results.cells import Field, Lanes, Slot, Target
+from pdboot._results.contrast import Matching
+from pdboot._results.fits import BootstrapFit, Fit, JackknifeFit
+from pdboot._results.job import Job
+
+
+class Piece(NamedTuple):
+    """One target's share of the result."""
+
+    target: Target
+    slots: list[Slot]
+    fields: dict[str, Field]
+    arrays: dict[str, Any]  # as ``cells.arranged`` shapes them, in memory or chunked
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Grid:
+    """What the result takes over from the input."""
+
+    kept: xr.Dataset  # the coordinates, those of the groups too, and variables passed through
+    groups: dict[Hashable, int]  # the sizes of the dimensions that the groups add
+    matching: Matching | None
+
+    def of_lanes(self, results: Sequence[Lanes], options: Options) -> xr.Dataset:
+        """The result of work done in memory, with the call's one warning."""
+        pieces = []
+        for lanes in results:
+            slots = lanes.slots()
+            fields = cells.fields(lanes.target, slots[0].kind, options, lazy=False)
+            arrays = cells.arranged(lanes, slots, list(self.groups.values()), fields)
+            pieces.append(Piece(lanes.target, slots, fields, arrays))
+        result = self.of_pieces(pieces, options)
+        notes.report(np.concatenate([lanes.found["note"].ravel() for lanes in results]))
+        return result
+
+    def of_pieces(self, pieces: Sequence[Piece], options: Options) -> xr.Dataset:
+        slots = [slot for piece in pieces for slot in piece.slots]
+        cells.check_kinds(slots)
+        labels: dict[str, list[Any]] = {
+            "column": list(dict.fromkeys(slot.column for slot in slots)),
+            "statistic": list(dict.fromkeys(slot.statistic for slot in slots)),
+            "ci_method": list(options.method),
+            "ci_level": list(options.confidence_level),
+        }
+        sizes = self.groups | {d: n for piece in pieces for d, n in piece.target.cells.items()}
+        own = list(dict.fromkeys([*sizes, *self.kept.dims, *self.kept.variables]))
+        renamed = dict(zip(own, table.key_names(own, pieces[0].fields), strict=True))
+
+        variables = {
+            name: self._joined(pieces, name, labels, sizes, renamed) for name in pieces[0].fields
+        }
+        if (units := _common_units(pieces, options)) is not None:
+            for name in variables.keys() & {*table.VALUES, *table.SPREADS}:
+                variables[name].attrs["units"] = units
+        coords = {
+            dim: values if len(values) > 1 else values[0]
+            for dim, values in labels.items()
+            if dim not in variables
+        }
+        present = {*self.kept.dims, *self.kept.variables}
+        kept = self.kept.rename({a: b for a, b in renamed.items() if a != b and a in present})
+        result = xr.Dataset(variables, kept.coords).assign_coords(coords).assign(kept.data_vars)
+        # As text, because NetCDF attributes cannot nest.
+        result.attrs = {"pdboot": json.dumps(table.record(options))}
+        return self._without_reference(result, [renamed[dim] for dim in self.groups])
+
+    def _joined(
+        self,
+        pieces: Sequence[Piece],
+        name: str,
+        labels: dict[str, list[Any]],
+        sizes: dict[Hashable, int],
+        renamed: dict[Hashable, Hashable],
+    ) -> xr.Variable:
+        """One variable, with every piece broadcast over the cells of all."""
+        field = pieces[0].fields[name]
+        shape = {renamed[dim]: size for dim, size in sizes.items()} | field.sizes
+        found = {}
+        for target, slots, _, arrays in pieces:
+            dims = [
+                *(renamed[dim] for dim in (*target.cells, *self.groups)),
+                "column",
+                *field.sizes,
+            ]
+            whole = xr.Variable(dims, arrays[name])
+            found |= {s[:2]: whole.isel(column=i).set_dims(shape) for i, s in enumerate(slots)}
+        hole = xr.Variable((), field.blank).set_dims(shape)
+        columns = [
+            _along("statistic", [found.get((column, s), hole) for s in labels["statistic"]])
+            for column in labels["column"]
+        ]
+        order = [*(renamed[dim] for dim in sizes), *labels]
+        return _along("column", columns).transpose(*order, missing_dims="ignore")
+
+    def _without_reference(self, result: xr.Dataset, dims: list[Hashable]) -> xr.Dataset:
+        if self.matching is None or not len(self.matching.labels):
+            return result
+        is_reference = self.matching.is_reference.reshape(list(self.groups.values()))
+        others = {
+            dim: np.flatnonzero(~np.moveaxis(is_reference, axis, 0).reshape(size, -1).all(axis=1))
+            for axis, (dim, size) in enumerate(zip(dims, is_reference.shape, strict=True))
+        }
+        label = self.matching.labels.to_numpy()[:1].reshape(())
+        return result.isel(others).assign_coords(reference=((), label))
+
+
+def _along(dim: str, variables: list[xr.Variable]) -> xr.Variable:
+    return variables[0] if len(variables) == 1 else xr.Variable.concat(variables, dim)
+
+
+def _common_units(pieces: Sequence[Piece], options: Options) -> Any:
+    units = [piece.target.units for piece in pieces]
+    agree = all(np.array_equal(other, units[0]) for other in units)
+    return units[0] if agree and options.contrast != "ratio" else None
+
+
+class _GridFit(Fit):
+    def __init__(self, job: Job, targets: Sequence[Target], grid: Grid) -> None:
+        super().__init__(job)
+        self._targets = targets
+        self._grid = dataclasses.replace(grid, kept=grid.kept.copy(deep=True))
+
+    def summary(self, **options: Any) -> Any:
+        """The Dataset that ``agg`` returns, from the resamples already drawn.
+
+        Parameters
+        ----------
+        **options
+            As for the fit of a pandas object.
+
+        Examples
+        --------
+        >>> import pdboot
+        >>> fit = pdboot.datasets.cd4().to_xarray().boot.fit("mean", rng=0)
+        >>> fit.summary(method=["percentile", "bca"])["ci_low"].dims
+        ('column', 'ci_method')
+        """
+        chosen, lanes = self._summarised(options)
+        results = list(cells.split(self._job, self._targets, lanes, self._named))
+        return self._grid.of_lanes(results, chosen).copy(deep=True)
+
+
+class GridBootstrapFit(_GridFit, BootstrapFit):
+    """A ``BootstrapFit`` whose summary is a Dataset. Its other tables have a column per cell."""
+
+
+class GridJackknifeFit(_GridFit, JackknifeFit):
+    """A ``JackknifeFit`` whose summary is a Dataset. Its other tables have a column per cell."""
+
+
+def fit(job: Job, targets: Sequence[Target], grid: Grid) -> Fit:
+    kind = GridBootstrapFit if job.options.resampler == "boot" else GridJackknifeFit
+    return kind(job, targets, grid)
