@@ -39,7 +39,7 @@ def features(frame):
     return np.array([x, y, x * x, y * y, x * y])
 
 
-def simulated_limits(frame, n_resamples=50_000):
+def simulated_limits(frame, n_resamples=50_000, names=tuple(OF_MEANS)):
     """Bootstrap the data without each row in turn.
 
     Every deletion reuses one set of resamples and redraws only that row's copies, so the
@@ -53,8 +53,8 @@ def simulated_limits(frame, n_resamples=50_000):
         others = (j + rng.randint(1, n, len(owners))) % n
         change = [np.bincount(owners, v[others] - v[j], n_resamples) for v in f]
         means = (sums + change) / n
-        spreads.append([g(means, n).std() for g in OF_MEANS.values()])
-    return dict(zip(OF_MEANS, map(oracles.jackknife_se, np.transpose(spreads)), strict=True))
+        spreads.append([OF_MEANS[name](means, n).std() for name in names])
+    return dict(zip(names, map(oracles.jackknife_se, np.transpose(spreads)), strict=True))
 
 
 def delta_limit(frame, name):
@@ -122,6 +122,16 @@ def test_corrected_is_within_15_percent_of_its_limit(name, n):
     got = row(sample(n).boot.agg(request(name), rng=0))
     assert got["jab_se"] == pytest.approx(limits(n)[name], rel=0.15)
     assert got["note"] == ""
+
+
+@pytest.mark.parametrize(("n", "seed"), [(100, 9), (200, 0), (1000, 3)])
+def test_corrected_holds_where_a_few_rows_carry_a_correlation(n, seed):
+    x, noise = np.random.RandomState(seed).normal(size=(2, n))
+    frame = pd.DataFrame({"x": np.exp(x), "y": np.exp(0.6 * x + 0.8 * noise)})
+    got = row(frame.boot.corr("x", "y", rng=0))
+    assert got["jab_se"] == pytest.approx(
+        simulated_limits(frame, 20_000, ["corr"])["corr"], rel=0.15
+    )
 
 
 @pytest.mark.parametrize("ties", [False, True])
