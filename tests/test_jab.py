@@ -128,7 +128,7 @@ def test_corrected_is_within_15_percent_of_its_limit(name, n):
 def test_corrected_holds_where_a_few_rows_carry_a_correlation(n, seed):
     x, noise = np.random.RandomState(seed).normal(size=(2, n))
     frame = pd.DataFrame({"x": np.exp(x), "y": np.exp(0.6 * x + 0.8 * noise)})
-    got = row(frame.boot.corr("x", "y", rng=0))
+    got = row(frame.boot.corr("x", "y", rng=seed))
     assert got["jab_se"] == pytest.approx(
         simulated_limits(frame, 20_000, ["corr"])["corr"], rel=0.15
     )
