@@ -16,6 +16,7 @@ from pdboot._typing import Floats, Ints
 
 _DELTA_FROM = 100  # units
 _DELTA_AGREEMENT = 0.04
+_MOST_SWAY = 0.05  # of se, by deleting one unit
 _UNITS_PER_RESAMPLE = 10  # past this, noise swamps even the corrected count
 _MOST_SCATTER = 0.15  # of jab_se squared, so about 7.5% of jab_se
 _ROUNDING = 1e-13  # of se squared
@@ -68,10 +69,12 @@ def spreads(evidence: Sampled, kind: str) -> Spreads | None:
         # The delta method stands in for the bootstrap only where the two agree on all the data.
         chance = 3 * evidence.distribution.sd_error
         off = np.abs(approximated - se) > _DELTA_AGREEMENT * se + chance
-        if off.any():
-            count = counted(evidence, kind)
-            relative[off] = np.nan if count is None else count.relative[off]
-            noise[off] = 0 if count is None else count.noise[off]
+        relative[off] = np.nan
+        # Nor does it follow the bootstrap well past one unit that carries much of the error.
+        swayed = off | (np.ptp(relative, axis=-1) > _MOST_SWAY)
+        if swayed.any() and (count := counted(evidence, kind)) is not None:
+            better = swayed & (off | ~combine(count, se, kind)[1])
+            relative[better], noise[better] = count.relative[better], count.noise[better]
     return Spreads(relative, noise, design.strata)
 
 
