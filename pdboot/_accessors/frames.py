@@ -111,7 +111,7 @@ def _wanted(
         if label is not specs.EVERY:
             positions = _positions(data, label)
         else:
-            positions = _every_column(g, design_columns) if singles else []
+            positions = every_column(g, design_columns) if singles else []
         results += [((i,), statistic) for i in positions for statistic in singles]
         others = [(_reads(data, s), s) for s in statistics if not specs.per_column(s)]
         firsts = [reads for reads, _ in others]
@@ -124,7 +124,7 @@ def _wanted(
     return list(wanted.items())
 
 
-def _every_column(g: Grouped, design_columns: list[Hashable]) -> list[int]:
+def every_column(g: Grouped, design_columns: list[Hashable]) -> list[int]:
     if g.data.ndim == 1:
         return [0]
     if not g.selected:

@@ -48,6 +48,11 @@ _SHARED = {
         'bool or "auto"',
         '"auto" shows a bar after two seconds, in a terminal or notebook only.',
     ),
+    "gather": (
+        "bool, optional",
+        "True brings each group's rows to one worker, where every statistic works. False leaves "
+        "them in place, for moment statistics of any size. By default True for groups, else False.",
+    ),
     "dim": (
         "name or list of names",
         "The dimensions to resample along; by default all of them, or the grouped ones.",

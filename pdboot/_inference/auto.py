@@ -21,7 +21,8 @@ _LOCATIONS = (moments.MEAN.formula, moments.SUM.formula, moments.RATIO.formula)
 
 def choose(e: Evidence) -> str:
     if not isinstance(e, SampleEvidence):
-        return "expanded_bca"
+        # In a contrast the two sides' skews largely cancel, and BCa's estimate of it is noise.
+        return "expanded_percentile"
     method, design = e.statistic.small_sample_method, e.sample.design
     if method == "order_statistic":
         return method if design.plain and e.options.weights is None else "expanded_percentile"

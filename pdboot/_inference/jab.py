@@ -12,9 +12,9 @@ from pdboot._engine.runner import Runner
 from pdboot._engine.sample import Sample
 from pdboot._inference.distribution import Distribution
 from pdboot._statistics.base import UserFunction
-from pdboot._typing import Floats, Ints
+from pdboot._typing import Bools, Floats, Ints
 
-_DELTA_FROM = 100  # units
+DELTA_FROM = 100  # units
 _DELTA_AGREEMENT = 0.04
 _MOST_SWAY = 0.05  # of se, by deleting one unit
 _UNITS_PER_RESAMPLE = 10  # past this, noise swamps even the corrected count
@@ -59,18 +59,16 @@ def spreads(evidence: Sampled, kind: str) -> Spreads | None:
         return Spreads(np.sqrt(relative, out=relative), np.zeros(len(se)), design.strata)
 
     closed = None
-    if sample.statistic.roughness != "smooth" or design.units >= _DELTA_FROM:
+    if sample.statistic.roughness != "smooth" or design.units >= DELTA_FROM:
         closed = sample.deleted_spreads()
     if closed is None:
         return counted(evidence, kind)
     relative, approximated = closed[0] / se[:, None], closed[1]
     noise = np.zeros(len(se))
     if approximated is not None:
-        # The delta method stands in for the bootstrap only where the two agree on all the data.
-        chance = 3 * evidence.distribution.sd_error
-        off = np.abs(approximated - se) > _DELTA_AGREEMENT * se + chance
+        off = disagrees(approximated, evidence.distribution)
         relative[off] = np.nan
-        # Nor does it follow the bootstrap well past one unit that carries much of the error.
+        # The delta method also strays where one unit carries much of the error.
         swayed = off | (np.ptp(relative, axis=-1) > _MOST_SWAY)
         if swayed.any() and (count := counted(evidence, kind)) is not None:
             better = swayed & (off | ~combine(count, se, kind)[1])
@@ -78,11 +76,21 @@ def spreads(evidence: Sampled, kind: str) -> Spreads | None:
     return Spreads(relative, noise, design.strata)
 
 
+def disagrees(approximated: Floats, distribution: Distribution) -> Bools:
+    """The delta method stands in for the bootstrap only where the two agree on all the data."""
+    se = distribution.sd
+    return np.abs(approximated - se) > _DELTA_AGREEMENT * se + 3 * distribution.sd_error
+
+
+def countable(units: int, resamples: int) -> bool:
+    return units <= _UNITS_PER_RESAMPLE * resamples
+
+
 def counted(evidence: Counted, kind: str) -> Spreads | None:
     plan, influence = evidence.plan, None
     if kind == "corrected" and plan.probabilities is None:
-        hopeless = plan.design.units > _UNITS_PER_RESAMPLE * evidence.distribution.sorted.shape[-1]
-        if hopeless or evidence.deleted.members is not None:
+        size = evidence.distribution.sorted.shape[-1]
+        if not countable(plan.design.units, size) or evidence.deleted.members is not None:
             return None
         influence = evidence.deleted.influence
     return counted_spreads(plan, evidence.standardised(), influence, evidence.runner)

@@ -25,7 +25,7 @@ class Matching:
 
     @classmethod
     def of(cls, keys: pd.DataFrame, reference: Any) -> "Matching":
-        wanted = _by_key(keys, reference)
+        wanted = by_key(keys, reference)
         is_reference = np.ones(len(keys), bool)
         for name, value in wanted.items():
             is_reference &= matches(keys[name], value)
@@ -57,8 +57,8 @@ class Matching:
         paired = np.isin(self.families, self.families[groups[shared]])
         if not paired.any():
             return None
-        by_key = np.argsort(layout.keys)
-        leader = by_key[np.unique(self.families[by_key], return_index=True)[1]]
+        order = np.argsort(layout.keys)
+        leader = order[np.unique(self.families[order], return_index=True)[1]]
         return np.where(paired, leader[self.families], np.arange(len(paired)))
 
 
@@ -70,7 +70,7 @@ def matches(key: pd.Series, value: Any) -> Bools:
     return found.to_numpy(dtype=bool, na_value=False)
 
 
-def _by_key(keys: pd.DataFrame, reference: Any) -> dict[Any, Any]:
+def by_key(keys: pd.DataFrame, reference: Any) -> dict[Any, Any]:
     names = list(keys.columns)
     if not names:
         raise TypeError("contrast compares groups; call it as df.groupby(...).boot.contrast(...)")
