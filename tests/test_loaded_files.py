@@ -103,6 +103,13 @@ def test_wrong_separator(sep):
         read(text(sep=sep)).boot.mean()
 
 
+@pytest.mark.parametrize("sep", [";", "\t"])
+def test_wrong_separator_with_decimal_commas(sep):
+    # pandas makes a numeric column of the digits after the comma, and an index of the rest.
+    with pytest.warns(UserWarning, match="price.*sep=.*decimal=','"):
+        read(text(continental, sep)).jack.mean()
+
+
 def test_everything_read_as_text():
     with pytest.raises(TypeError, match="(?s)'visits'.*'price'.*to_numeric"):
         summarise(read(text(), dtype=str))

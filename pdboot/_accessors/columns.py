@@ -131,9 +131,22 @@ def usable_columns(frame: pd.DataFrame, exclude: Collection[Hashable]) -> list[i
         lines += f"\n  and also {', '.join(name for name, _ in reasons[_MAX_NAMED:])}"
     if not chosen:
         raise TypeError(f"no numeric, boolean or time column to summarise{lines or _seen(frame)}")
+    if _split_at_decimal_commas(frame):
+        warn(
+            f"the only column is {frame.columns[0]!r}, and may hold just the digits after decimal "
+            "commas; read the file with the right sep= and decimal=',', or select it by name"
+        )
     if reasons:
         warn(f"skipped {len(reasons)} column(s); select by name to avoid this warning:{lines}")
     return chosen
+
+
+def _split_at_decimal_commas(frame: pd.DataFrame) -> bool:
+    """Read with commas as separators, ``a;1,5`` becomes the index label ``a;1`` and the value 5."""
+    if frame.shape[1] != 1 or not len(frame):
+        return False
+    header, first = str(frame.columns[0]), str(frame.index[0])
+    return any(sep in header and sep in first for sep in ";\t|")
 
 
 def _seen(frame: pd.DataFrame) -> str:
