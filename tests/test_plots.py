@@ -123,18 +123,24 @@ def test_forest_on_the_users_axes(birds):
     np.testing.assert_array_equal(drawn(ax, "estimate")[0].get_xdata(), table["estimate"])
 
 
-def test_forest_of_several_methods_and_levels(hours):
-    options = {"method": ["percentile", "bca"], "confidence_level": [0.8, 0.975]}
-    ax = hours.plot("forest", **options)
+def test_forest_of_several_methods_and_levels(birds):
+    options = {"method": ["basic", "bca"], "confidence_level": [0.8, 0.975]}
+    names = ["80% basic", "97.5% basic", "80% bca", "97.5% bca"]
+    table = birds.summary(**options).query("column == 'body_mass_g' and statistic == 'std'")
+    ax = birds.plot(column="body_mass_g", statistic="std", **options)
     lines = np.concatenate([segments(artist) for artist in drawn(ax, "interval")])
+    from_top = lines[np.argsort(lines[:, 0, 1])]
+    np.testing.assert_array_equal(from_top[..., 0], table[["ci_low", "ci_high"]])
+    assert texts(ax.figure.legends[0]) == names
+
+
+def test_the_intervals_of_one_estimate_get_a_row_and_a_note_each(hours):
+    options = {"method": "percentile", "confidence_level": [0.9, 0.9999]}
+    ax = hours.plot("forest", **options)
+    lines = segments(*drawn(ax, "interval"))
     np.testing.assert_array_equal(lines[..., 0], hours.summary(**options)[["ci_low", "ci_high"]])
-    assert (np.diff(lines[:, 0, 1]) > 0).all()
-    assert texts(ax.figure.legends[0]) == [
-        "80% percentile",
-        "97.5% percentile",
-        "80% bca",
-        "97.5% bca",
-    ]
+    assert row_names(ax) == ["90% percentile", "99.99% percentile"]
+    assert [(text.xy[1], text.get_text()) for text in ax.texts] == [(1, "extreme_quantile")]
 
 
 def test_a_list_of_groups_sets_their_order(birds):

@@ -56,8 +56,8 @@ def font_points(size: Any) -> float:
 
 def points(ax: Axes) -> tuple[float, float]:
     """The width and height of the Axes."""
-    width, height = ax.bbox.size * 72 / ax.figure.dpi
-    return width, height
+    per_pixel = 72 / ax.figure.dpi
+    return ax.bbox.width * per_pixel, ax.bbox.height * per_pixel
 
 
 def name(ax: Axes, x: str = "", y: str = "", title: str = "") -> None:

@@ -36,6 +36,9 @@ def forest(shown: list[Shown], ax: Any) -> Any:
             f"{len(axes)}; pass as many, or a single Axes to share one scale"
         )
 
+    if len(shown) == 1 < len(intervals):
+        return _by_interval(axes, shown[0], intervals)
+
     groups = {each.source.group: each for each in shown}
     rows = {group: row for row, group in enumerate(groups)}
     names = _row_names([each.key for each in groups.values()])
@@ -51,6 +54,18 @@ def forest(shown: list[Shown], ax: Any) -> Any:
         canvas.name(where, x=scale.label(panel[0].subject))
     _explain(axes[0].figure if own else axes[0], intervals)
     return axes[0] if len(axes) == 1 else np.array(axes, object)
+
+
+def _by_interval(axes: list[Axes] | None, shown: Shown, intervals: list[str]) -> Axes:
+    """With one estimate the rows are free to name its intervals, which beats a legend."""
+    rows = [shown.only(variant) for variant in range(len(intervals))]
+    if axes is None:
+        axes, _ = _grid(1, intervals, [""], max(len(row.note) for row in rows))
+    scale = _scale(rows)
+    _mark_rows(axes[0], intervals, [], named=True)
+    _draw(axes[0], rows, np.arange(len(rows), dtype=float), scale, len(rows))
+    canvas.name(axes[0], x=scale.label(shown.subject), title=shown.group)
+    return axes[0]
 
 
 def _on_one_scale(ax: Axes, shown: list[Shown], intervals: list[str]) -> Axes:

@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import scipy
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from scipy.special import ndtri
 
 from pdboot._results.plots import canvas
 from pdboot._results.plots.scales import Scale
@@ -106,7 +106,7 @@ def qq(fit: "Fit", shown: Shown, ax: Any) -> Axes:
         return canvas.nothing(ax, f"no {values.noun}")
     # Each tail is summed from its own end, as the rarest exact resamples vanish beside 1.
     below, above = np.cumsum(chances) - chances / 2, np.cumsum(chances[::-1])[::-1] - chances / 2
-    z = np.where(below < above, ndtri(below), -ndtri(above))
+    z = np.where(below < above, scipy.special.ndtri(below), -scipy.special.ndtri(above))
     kept = np.arange(len(y))
     if len(y) > _MOST_POINTS:  # evenly along the axis, which keeps the tails whole
         kept = np.unique(np.searchsorted(z[:-1], np.linspace(z[0], z[-1], _MOST_POINTS)))

@@ -1,6 +1,6 @@
 """Which of a fit's estimates a plot shows, and what the table says of each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from pdboot._inference import notes
 from pdboot._inference.options import Options
 from pdboot._results.plots import labels
-from pdboot._typing import Floats
+from pdboot._typing import Floats, Ints
 
 if TYPE_CHECKING:
     from pdboot._results.fits import Estimate, Fit
@@ -29,7 +29,19 @@ class Shown:
     se: float
     bounds: Floats  # (variants, 2)
     methods: list[str]  # those really used
-    note: str
+    bits: Ints  # each interval's notes
+
+    def only(self, variant: int) -> "Shown":
+        one = slice(variant, variant + 1)
+        return replace(
+            self, bounds=self.bounds[one], methods=self.methods[one], bits=self.bits[one]
+        )
+
+    @property
+    def note(self) -> str:
+        # No plot shows jab_se, so its note would mislead.
+        bits = int(np.bitwise_or.reduce(self.bits)) & ~notes.JAB_NOISY
+        return notes.text(bits).replace(";", ", ")
 
     @property
     def kind(self) -> Any:
@@ -42,11 +54,14 @@ class Shown:
         return f"{statistic} of {labels.short(name.column)}" if name.column else statistic
 
     @property
-    def title(self) -> str:
-        """The group and the notes, where there are any."""
+    def group(self) -> str:
         pairs = zip(self.key_names, self.key, strict=True)
         group = ", ".join(f"{labels.short(name)} = {labels.short(key, 90)}" for name, key in pairs)
-        return "\n".join(filter(None, [labels.wrapped(group, 55), self.note and f"({self.note})"]))
+        return labels.wrapped(group, 55)
+
+    @property
+    def title(self) -> str:
+        return "\n".join(filter(None, [self.group, self.note and f"({self.note})"]))
 
 
 def places(fit: "Fit", group: Any, column: Any, statistic: Any) -> list[int]:
@@ -55,11 +70,12 @@ def places(fit: "Fit", group: Any, column: Any, statistic: Any) -> list[int]:
     if not estimates:
         raise ValueError("this fit has no estimates to plot, as its data had no groups")
     ranks = {place: list[int]() for place in range(len(estimates))}
-    for option, wanted, held in [
+    filters: list[tuple[str, Any, list[Any]]] = [
         ("group", group, [e.group for e in estimates]),
         ("column", column, [e.name.column for e in estimates]),
         ("statistic", statistic, [e.name.statistic for e in estimates]),
-    ]:
+    ]
+    for option, wanted, held in filters:
         if wanted is None:
             continue
         listed = _listed(option, wanted)
@@ -118,8 +134,6 @@ def shown(fit: "Fit", chosen: list[int], keywords: dict[str, Any]) -> list[Shown
     found = []
     for place in chosen:
         source, lane = estimates[place], order[place]
-        # No plot shows jab_se, so its note would mislead.
-        bits = int(np.bitwise_or.reduce(lanes["note"][lane])) & ~notes.JAB_NOISY
         found.append(
             Shown(
                 source=source,
@@ -130,7 +144,7 @@ def shown(fit: "Fit", chosen: list[int], keywords: dict[str, Any]) -> list[Shown
                 se=float(lanes["se"][lane]),
                 bounds=np.column_stack([lanes["ci_low"][lane], lanes["ci_high"][lane]]),
                 methods=list(lanes["ci_method"][lane]),
-                note=notes.text(bits).replace(";", ", "),
+                bits=lanes["note"][lane],
             )
         )
     return found
