@@ -15,7 +15,7 @@ import pdboot
 ROOT = Path(pdboot.__file__).parent
 LAYERS = [
     *("__init__", "dask", "datasets", "_accessors", "_results", "_inference", "_engine"),
-    *("stats", "_statistics", "_kernels", "_warnings", "_typing", "_version"),
+    *("stats", "_statistics", "_kernels", "_caching", "_warnings", "_typing", "_version"),
 ]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
@@ -101,3 +101,9 @@ import pdboot
 slow = {"scipy.special", "scipy.stats", "numba", "tqdm", "matplotlib", "dask"}
 print(sorted(slow & set(sys.modules) - before))"""
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_no_module_takes_the_standard_cached_propertys_shared_lock():
+    texts = {name: path.read_text(encoding="utf-8") for name, path in MODULES.items()}
+    users = [name for name, text in texts.items() if "cached_property" in text]
+    assert [name for name in users if "pdboot._caching" not in texts[name]] == ["_caching"]

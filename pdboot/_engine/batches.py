@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from pdboot._caching import cached_property
 from pdboot._engine import arrays, blocks, design
 from pdboot._engine.design import Design
 from pdboot._engine.function_sample import Evaluator, FunctionSample

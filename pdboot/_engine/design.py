@@ -1,10 +1,11 @@
 """What is resampled: units, which are rows or clusters of rows, in strata or in blocks."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
+from pdboot._caching import cached_property
 from pdboot._engine import arrays
 from pdboot._engine.tiles import Tiles
 from pdboot._typing import Floats, Ints

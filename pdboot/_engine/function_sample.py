@@ -2,11 +2,11 @@
 
 import functools
 import itertools
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
+from pdboot._caching import cached_property
 from pdboot._engine import arrays, jackknife
 from pdboot._engine.design import Design
 from pdboot._engine.jackknife import Deleted

@@ -1,10 +1,10 @@
 """Leave-one-out values and the jackknife's formulas, stratified as JKn in R's survey."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from pdboot._caching import cached_property
 from pdboot._engine import arrays
 from pdboot._engine.design import Design
 from pdboot._engine.stream import Purpose, word

@@ -3,11 +3,12 @@
 import itertools
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 import scipy
 
+from pdboot._caching import cached_property
 from pdboot._engine import arrays
 from pdboot._engine.design import Design
 from pdboot._engine.plans import Plan

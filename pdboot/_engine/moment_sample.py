@@ -2,10 +2,10 @@
 
 import itertools
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
+from pdboot._caching import cached_property
 from pdboot._engine import arrays
 from pdboot._engine.design import Design
 from pdboot._engine.jackknife import Deleted

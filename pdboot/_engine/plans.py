@@ -3,11 +3,11 @@
 import itertools
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from pdboot import _kernels
+from pdboot._caching import cached_property
 from pdboot._engine.arrays import spans
 from pdboot._engine.design import Design
 from pdboot._engine.tiles import Tiles

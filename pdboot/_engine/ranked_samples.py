@@ -1,11 +1,11 @@
 """Statistics of ranks. The data is sorted once; a resample is then only a count per unit."""
 
 from abc import abstractmethod
-from functools import cached_property
 
 import numpy as np
 
 from pdboot import _kernels
+from pdboot._caching import cached_property
 from pdboot._engine import arrays
 from pdboot._engine.design import Design
 from pdboot._engine.jackknife import Deleted

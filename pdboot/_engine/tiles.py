@@ -13,12 +13,12 @@ This module holds the layout and the NumPy form; ``_kernels.draws`` makes the sa
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pdboot import _kernels
+from pdboot._caching import cached_property
 from pdboot._engine.arrays import classes, offsets_of, ranges
 from pdboot._engine.stream import Purpose, word
 from pdboot._kernels import arithmetic

@@ -2,12 +2,12 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy
 
+from pdboot._caching import cached_property
 from pdboot._engine import arrays
 from pdboot._engine.absence import Spreads
 from pdboot._engine.jackknife import Deleted

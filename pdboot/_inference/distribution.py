@@ -1,10 +1,9 @@
 """The empirical distribution of each lane's replicates."""
 
-from functools import cached_property
-
 import numpy as np
 import scipy
 
+from pdboot._caching import cached_property
 from pdboot._typing import Bools, Floats, Ints
 
 _RANK_ROUNDING = 1e-8

@@ -3,12 +3,12 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import scipy
 
+from pdboot._caching import cached_property
 from pdboot._engine import jackknife
 from pdboot._engine.absence import Spreads
 from pdboot._engine.jackknife import Deleted

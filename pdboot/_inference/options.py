@@ -5,11 +5,11 @@ import difflib
 import numbers
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from pdboot._caching import cached_property
 from pdboot._statistics.base import Statistic
 from pdboot._statistics.moments import Moments
 
