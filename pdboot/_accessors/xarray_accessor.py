@@ -1,5 +1,6 @@
 """The accessors on xarray objects: the resampled dimensions are rows, and cells are columns."""
 
+import dataclasses
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -88,7 +89,8 @@ class _Call:
         if self._chunked:
             options = xarray_chunks.task_options(self._options)
             pieces = [self._lazy_piece(target, options) for target in self._targets]
-            return self._grid.of_pieces(pieces, self._options)
+            # Coordinates still have the input's chunks, which may have been split.
+            return self._grid.of_pieces(pieces, self._options).unify_chunks()
         jobs = [(self._job(targets), targets) for targets in self._by_rows()]
         found = {
             lanes.target: lanes
@@ -131,14 +133,16 @@ class _Call:
 
     def _job(self, targets: Sequence[Target], for_fit: bool = False) -> Job:
         rows, design = self._rows(targets[0], self._options)
-        return xarray_jobs.job_of(
+        values = [variable.values for variable in design]
+        job = xarray_jobs.job_of(
             rows,
-            rows.layout([variable.values for variable in design]),
+            rows.layout(values),
             targets,
             lambda target: [variable.values for variable in self._reads(target)],
             {dim: self._data.get_index(dim) for target in targets for dim in target.cells},
             for_fit,
         )
+        return dataclasses.replace(job, cluster_keys=rows.cluster_keys(values)) if for_fit else job
 
     def _lazy_piece(self, target: Target, options: Options) -> dataset.Piece:
         rows, design = self._rows(target, options)

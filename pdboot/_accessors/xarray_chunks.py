@@ -91,7 +91,7 @@ def piece_of(
 
     # Made-up names, since a group's dimension may be named as the one it replaces.
     shapes = [(*groups.values(), len(slots), *f.sizes.values()) for f in fields.values()]
-    sizes = {f"<axis {axis}>": size for axis, size in enumerate(max(shapes, key=len))}
+    sizes = {f"<axis {axis}>": size for shape in shapes for axis, size in enumerate(shape)}
     outputs = xr.apply_ufunc(
         _Task(target, rows, tuple(groups.values()), slots, fields),
         *inputs,

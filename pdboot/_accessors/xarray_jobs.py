@@ -48,7 +48,7 @@ def job_of(
     cells in errors, and in the tables of a fit.
     """
     converted: dict[Any, tuple[list[Array], Floats, Kind]] = {}
-    requests, names = [], []
+    requests, names, first = [], [], 0
     for target in targets:
         statistic, key = target.statistic, (target.reads, specs.whole_rows(target.statistic))
         if key not in converted:
@@ -62,7 +62,8 @@ def job_of(
         requests.append(Request(statistic, values, binder(target, arrays, rows, layout, labels)))
 
         name = Name(target.column, statistic.name, specs.result_kind(statistic, kind, ""), 0)
-        places = range(sum(map(len, names)), sum(map(len, names)) + len(values))
+        places = range(first, first + len(values))
+        first = places.stop
         names.append(_labelled(target, name, own, places) if for_fit else [name] * len(values))
     return Job(layout, requests, names, rows.keys, rows.index, rows.options)
 

@@ -55,6 +55,14 @@ class Rows:
         leaders = None if self.matching is None else self.matching.leaders
         return designs.layout_of(len(self.index), codes, self.keys, found, self.options, leaders)
 
+    def cluster_keys(self, values: Sequence[Array]) -> tuple[pd.Series, ...]:
+        """What a fit's plots call each row's cluster."""
+        return tuple(
+            pd.Series(array.flatten(), name=name)
+            for (option, name), array in zip(self.roles, values, strict=True)
+            if option == "cluster"
+        )
+
 
 def index_of(data: xr.Dataset, dims: Dims) -> pd.Index:
     """A label for each combination of `dims`, the last varying fastest."""

@@ -13,7 +13,8 @@ from pdboot._inference.options import Options
 from pdboot._results import cells, table
 from pdboot._results.cells import Field, Lanes, Slot, Target
 from pdboot._results.contrast import Matching
-from pdboot._results.fits import BootstrapFit, Fit, JackknifeFit
+from pdboot._results.fit_base import Fit
+from pdboot._results.fits import BootstrapFit, JackknifeFit
 from pdboot._results.job import Job
 
 
@@ -88,7 +89,7 @@ class Grid:
         """One variable, with every piece broadcast over the cells of all."""
         field = pieces[0].fields[name]
         shape = {renamed[dim]: size for dim, size in sizes.items()} | field.sizes
-        found = {}
+        found: dict[tuple[str, str], xr.Variable] = {}
         for target, slots, _, arrays in pieces:
             dims = [
                 *(renamed[dim] for dim in (*target.cells, *self.groups)),
