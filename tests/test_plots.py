@@ -4,29 +4,21 @@ import io
 import itertools
 import subprocess
 import sys
-import warnings
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib import dates, pyplot
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 from scipy.special import ndtri
 
 import pdboot
 from pdboot.datasets import aircondit, cd4, gravity, nile, penguins
 
-with warnings.catch_warnings():
-    # Older matplotlib uses names that newer pyparsing deprecates.
-    warnings.simplefilter("ignore", DeprecationWarning)
-    matplotlib = pytest.importorskip("matplotlib")
-    from matplotlib import dates, pyplot
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from matplotlib.figure import Figure
-
-pytestmark = pytest.mark.filterwarnings(
-    "ignore::pdboot.ResamplingWarning", "ignore::DeprecationWarning:matplotlib"
-)
-OF_ONE = ["hist", "qq", "influence", "jab"]
-KINDS = ["forest", *OF_ONE]
+pytestmark = pytest.mark.filterwarnings("ignore::pdboot.ResamplingWarning")
+KINDS = ["forest", "hist", "qq", "influence", "jab"]
 QUICK = {"n_resamples": 999, "rng": 0}
 
 
