@@ -23,6 +23,7 @@ from pdboot._accessors.lookup import RowOrder, look_up
 from pdboot._warnings import warn
 
 _SOURCE = "_pdboot_source"
+_NO_KEYS = pd.DataFrame(index=pd.RangeIndex(1))
 _DAY_NANOS = 86_400 * 10**9
 _PERIOD_STARTS = (pd.offsets.MonthBegin, pd.offsets.QuarterBegin, pd.offsets.YearBegin)
 _PERIOD_ENDS = (pd.offsets.MonthEnd, pd.offsets.QuarterEnd, pd.offsets.YearEnd)
@@ -59,7 +60,7 @@ class Grouped:
 def grouped(obj: Any) -> Grouped:
     """Take apart a Series, DataFrame, groupby object or resampler."""
     if isinstance(obj, pd.Series | pd.DataFrame):
-        return Grouped(obj, obj, None, pd.DataFrame(index=pd.RangeIndex(1)), obj.ndim == 1)
+        return Grouped(obj, obj, None, _NO_KEYS, obj.ndim == 1)
     if not isinstance(obj, SeriesGroupBy | DataFrameGroupBy | Resampler):
         raise TypeError(
             f"expected a pandas Series, DataFrame, groupby or resampler, got {type(obj).__name__}"

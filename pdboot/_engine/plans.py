@@ -14,7 +14,7 @@ from pdboot._engine.tiles import Tiles
 from pdboot._typing import Counts, Floats, Ints, Keys
 
 # Elements handled at once, so that the working arrays stay in the second-level cache.
-COMPILED_CHUNK = 2**19
+COMPILED_CHUNK = 2**20
 NUMPY_CHUNK = 2**15
 _MOST_GATHERED = 2  # features; with more, counting once and multiplying is cheaper
 _MOST_WITHOUT_BLAS = 24

@@ -111,14 +111,15 @@ class Tiles:
         return out
 
     def _arguments(self, keys: Keys, start: int, stop: int) -> tuple[Keys, Ints, Ints, int]:
-        return word(keys, Purpose.DRAWS), self.table, self._edges(keys, start, stop, True), start
+        draws, splits = _by_purpose(keys)
+        return draws, self.table, self._edges(splits, start, stop, True), start
 
     def _edges(self, keys: Keys, start: int, stop: int, compiled: bool) -> Ints:
         """Where each tile's draws begin and end within each resample; empty if that is fixed."""
         if not len(self.nodes):
             return np.empty((0, 0, 0), np.int64)
-        edges = np.tile(self.bounds, (len(keys), stop - start, 1))
-        keys = word(keys, Purpose.SPLITS)
+        edges = np.empty((len(keys), stop - start, len(self.bounds)), np.int64)
+        edges[:] = self.bounds
         if compiled:
             _kernels.drawing().split(keys, self.nodes, start, edges)
             return edges
@@ -143,8 +144,8 @@ class Tiles:
 
     def _draw(self, keys: Keys, start: int, stop: int) -> Iterator[tuple[Ints, Ints, Array]]:
         """For tiles of one size: units (keys, resamples, tiles, draws), slots, and which count."""
-        edges = self._edges(keys, start, stop, False)
-        keys = word(keys, Purpose.DRAWS)
+        keys, splits = _by_purpose(keys)
+        edges = self._edges(splits, start, stop, False)
         for tiles in self._alike:
             size, stride = tiles[0, _SIZE], tiles[0, _STRIDE]
             slots, width = tiles[:, _FIRST], size
@@ -168,6 +169,10 @@ class Tiles:
             if len(self.table) > 1:
                 units += tiles[:, _FIRST, None]
             yield units, slots, used
+
+
+def _by_purpose(keys: Keys) -> Keys:
+    return word(keys, [[Purpose.DRAWS], [Purpose.SPLITS]])
 
 
 def _row_starts(shape: tuple[int, int, int]) -> Ints:

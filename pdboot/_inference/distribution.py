@@ -4,9 +4,11 @@ import numpy as np
 import scipy
 
 from pdboot._caching import cached_property
+from pdboot._engine.arrays import spans
 from pdboot._typing import Bools, Floats, Ints
 
 _RANK_ROUNDING = 1e-8
+_CHUNK = 2**16  # values, to stay in cache
 
 
 class Distribution:
@@ -31,25 +33,32 @@ class Distribution:
     def _at(self, positions: Ints) -> Floats:
         return self.sorted[self._lanes, positions]
 
-    def _mean_of(self, *factors: Floats) -> Floats:
-        if self.weights is not None:
-            factors += (self.weights,)
-        total = np.einsum(",".join(["lb"] * len(factors)) + "->l", *factors)
-        return total if self.weights is not None else total / self.size
+    def _powers(self, centre: Floats, unit: Floats, fourth: bool = False) -> Floats:
+        """Two moments about ``centre``: the first and second, or the second and fourth.
 
-    def _scaled(self, centre: Floats, unit: Floats) -> Floats:
-        """In units of the range, so that powers neither overflow nor underflow."""
-        scaled = self.sorted - centre[:, None]
-        scaled *= 1 / np.maximum(unit, 1e-300)[:, None]
-        return scaled if self._complete else np.nan_to_num(scaled, copy=False)
+        They are taken in ``unit``, so that they neither overflow nor underflow.
+        """
+        sums, inverse = np.empty((2, len(centre))), 1 / np.maximum(unit, 1e-300)
+        for span in spans(0, len(centre), _CHUNK // self.sorted.shape[-1]):
+            lanes = slice(*span)
+            scaled = self.sorted[lanes] - centre[lanes, None]
+            scaled *= inverse[lanes, None]
+            if not self._complete:
+                np.nan_to_num(scaled, copy=False)
+            if fourth:
+                scaled *= scaled
+            weighted = scaled if self.weights is None else scaled * self.weights[lanes]
+            sums[:, lanes] = np.einsum("lb->l", weighted), np.einsum("lb,lb->l", weighted, scaled)
+        return sums / self.size if self.weights is None else sums
 
     @cached_property
     def _moments(self) -> tuple[Floats, Floats, Floats]:
-        centre = self._at(self.size[:, None] // 2)[:, 0]
-        unit = np.maximum(self.high - self.low, 1e-300)
-        scaled = self._scaled(centre, unit)
-        mean = self._mean_of(scaled)
-        variance = np.maximum(self._mean_of(scaled, scaled) - mean * mean, 0)
+        centre, unit = (
+            self._at(self.size[:, None] // 2)[:, 0],
+            np.maximum(self.high - self.low, 1e-300),
+        )
+        mean, square = self._powers(centre, unit)
+        variance = np.maximum(square - mean * mean, 0)
         if self.weights is None:
             variance *= self.size / (self.size - 1.0)
         return centre, mean * unit, np.sqrt(variance) * unit
@@ -66,9 +75,8 @@ class Distribution:
     def sd_error(self) -> Floats:
         """The Monte Carlo error of ``sd``, from the fourth moment."""
         centre, shift, sd = self._moments
-        squares = self._scaled(centre + shift, sd) ** 2
-        scatter = self._mean_of(squares, squares) - self._mean_of(squares) ** 2
-        return sd * np.sqrt(np.maximum(scatter, 0) / (4 * self.size))
+        second, fourth = self._powers(centre + shift, sd, fourth=True)
+        return sd * np.sqrt(np.maximum(fourth - second * second, 0) / (4 * self.size))
 
     def share_below(self, point: Floats, tolerance: Floats) -> Floats:
         """A tie counts half."""

@@ -1,5 +1,6 @@
 """Numba loops, imported on first need, and the choice between them and NumPy."""
 
+import functools
 import importlib
 import os
 from collections import Counter
@@ -46,11 +47,13 @@ def _numba_imports() -> bool:
     return _usable
 
 
+@functools.cache
 def drawing() -> ModuleType:
     """The kernels that make draws."""
     return importlib.import_module("pdboot._kernels.draws")
 
 
+@functools.cache
 def reducing() -> ModuleType:
     """The kernels that turn counts into statistics."""
     return importlib.import_module("pdboot._kernels.reducers")

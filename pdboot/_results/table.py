@@ -24,6 +24,7 @@ COLUMNS = (
 # Those in the statistic's own kind, and those that are differences of it.
 VALUES = ("estimate", "ci_low", "ci_high", "bias_corrected")
 SPREADS = ("bias", "se", "jab_se", "mc_se", "mc_low", "mc_high")
+_FEW_ROWS = 500  # converting each is quicker than converting the distinct texts and taking
 
 
 def agg(job: Job) -> pd.DataFrame:
@@ -53,12 +54,13 @@ def build(
     for name in (*VALUES, *SPREADS):
         if name in found:
             found[name] = restored(found[name], named, codes, spread=name in SPREADS)
-    found["column"] = text([name.column for name in named.names], codes)
-    found["statistic"] = text([name.statistic for name in named.names], codes)
-    found["ci_method"] = text(found["ci_method"])
+    dtype = _text_dtype()
+    found["column"] = text([name.column for name in named.names], codes, dtype)
+    found["statistic"] = text([name.statistic for name in named.names], codes, dtype)
+    found["ci_method"] = text(found["ci_method"], None, dtype)
     found["ci_level"] = np.tile([level for _, level in options.variants], len(order))
     distinct, which = np.unique(found["note"], return_inverse=True)
-    found["note"] = text([notes.text(bits) for bits in distinct.tolist()], which)
+    found["note"] = text([notes.text(bits) for bits in distinct.tolist()], which, dtype)
     if references is not None:
         found["reference"] = _taken(references, groups)
 
@@ -97,11 +99,18 @@ def _taken(column: pd.Series, positions: Ints) -> Any:
     return pd.Series(values, dtype=object) if column.dtype == object else values
 
 
-def text(values: Sequence[str] | Array, codes: Ints | None = None) -> Any:
+def text(values: Sequence[str] | Array, codes: Ints | None = None, dtype: Any = None) -> Any:
     """In pandas' default dtype for text, even when there is none."""
-    dtype = pd.Index([""]).dtype
-    array = np.array(values, object) if dtype == np.dtype(object) else pd.array(values, dtype=dtype)
+    array, dtype = np.array(values, object), _text_dtype() if dtype is None else dtype
+    if codes is not None and len(codes) <= _FEW_ROWS:
+        array, codes = array[codes], None
+    if dtype != np.dtype(object):
+        array = pd.array(array, dtype=dtype)
     return array if codes is None else array.take(codes)
+
+
+def _text_dtype() -> Any:
+    return pd.Index([""]).dtype
 
 
 def restored(values: Floats, named: Named, codes: Ints, spread: bool = False) -> Any:
