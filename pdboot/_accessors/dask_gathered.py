@@ -1,0 +1,141 @@
+"""Bring each group's rows together, in their order, and run the pandas engine on them."""
+
+import dataclasses
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdboot._accessors import dask_keys, dask_objects
+from pdboot._accessors.dask_call import Call, Results
+from pdboot._accessors.dask_graph import Graph
+from pdboot._accessors.dask_keys import Grouping, Groups
+from pdboot._accessors.keys import key_hashes
+from pdboot._inference import analysis
+from pdboot._results import contrast
+from pdboot._results.contrast import Matching
+from pdboot._results.job import Job, Named
+from pdboot._typing import Bools, Ints
+
+_GROUP, _FAMILY, _ROW = "group", "family", "row"
+_ROW_BITS = 40  # for the position within a partition
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A family is the groups that must share a partition: one, except in a contrast."""
+
+    call: Call
+    outline: Job
+    empty: pd.DataFrame
+    reference: Any
+    family: list[int]  # the keys that a family has in common
+
+
+@dataclass(frozen=True, eq=False)
+class Census:
+    groups: Groups
+    families: Ints  # each group's
+    deserted: Bools  # for each group, whether its family has no rows
+    matching: Matching | None
+
+    def __sizeof__(self) -> int:
+        return self.groups.__sizeof__() + self.families.nbytes
+
+
+def lazy_table(frame: Any, call: Call, outline: Job, reference: Any = None) -> Any:
+    compared = contrast.by_key(outline.keys, reference) if call.options.contrast else {}
+    family = [i for i, name in enumerate(outline.keys.columns) if name not in compared]
+    plan = Plan(call, outline, dask_objects.empty(frame), reference, family)
+    graph = Graph()
+    shared, grouping = graph.constant(plan), graph.constant(call.grouping)
+    keys = [graph.add(Grouping.distinct, grouping, rows) for rows in graph.partitions(frame)]
+    census = graph.add(take_census, shared, graph.reduce(dask_keys.merge, keys))
+
+    meta = tagged(plan.empty, call.grouping, family)
+    moved = frame.map_partitions(tagged, call.grouping, family, meta=meta, enforce_metadata=False)
+    if family and frame.npartitions > 1:
+        moved = moved.shuffle(_FAMILY)
+    else:
+        moved = moved.repartition(npartitions=1)
+    found = [graph.add(resample, shared, census, rows) for rows in graph.partitions(moved)]
+    return graph.frame(graph.add(tabulate, shared, census, found), _meta(plan))
+
+
+def tagged(
+    rows: pd.DataFrame, grouping: Grouping, family: list[int], partition_info: Any = None
+) -> pd.DataFrame:
+    """With each row's group, family and place. Labels become text, as shuffles need."""
+    codes, keys = grouping.factorize(rows)
+    first = (partition_info["number"] if partition_info else 0) << _ROW_BITS
+    tags = {
+        _GROUP: key_hashes(keys)[codes],
+        _FAMILY: key_hashes(keys[family])[codes],
+        _ROW: np.arange(first, first + len(rows), dtype=np.int64),
+    }
+    rows = rows.set_axis([str(i) for i in range(rows.shape[1])], axis=1).assign(**tags)
+    dropped = keys.isna().any(axis=1).to_numpy() & grouping.keywords.get("dropna", False)
+    return rows[~dropped[codes]] if dropped.any() else rows
+
+
+def take_census(plan: Plan, distinct: pd.DataFrame) -> Census:
+    groups = plan.call.grouping.groups(distinct)
+    matching = Matching.of(groups.keys, plan.reference) if plan.call.options.contrast else None
+    families = np.arange(len(groups.keys)) if matching is None else matching.families
+    occurring = groups.find(key_hashes(distinct))
+    return Census(
+        groups, families, ~np.isin(families, families[occurring[occurring >= 0]]), matching
+    )
+
+
+def resample(plan: Plan, census: Census, rows: pd.DataFrame) -> Results | None:
+    if not len(rows) and plan.call.grouping.sources:
+        return None
+    rows = rows.take(np.argsort(rows[_ROW].to_numpy(), kind="stable"))
+    codes = census.groups.find(rows[_GROUP].to_numpy())
+    if (codes < 0).any():
+        raise RuntimeError("the keys changed between two readings; call .persist() on the data")
+    own = np.flatnonzero(np.isin(census.families, census.families[codes]))
+    labels: list[Hashable] = list(plan.empty.columns)
+    rows = rows[[str(i) for i in range(len(labels))]].set_axis(labels, axis=1)
+    if not plan.call.grouping.sources:
+        own = np.zeros(1, np.int64)
+    return _results(plan, census, own, rows, np.searchsorted(own, codes))
+
+
+def _results(plan: Plan, census: Census, own: Ints, rows: pd.DataFrame, codes: Ints) -> Results:
+    """Of the groups ``own``, which ``codes`` counts among themselves."""
+    keys = census.groups.keys.take(own).reset_index(drop=True)
+    if census.matching is None:
+        job = plan.call.job(rows, codes, keys)
+        # Whether d exceeds every group is not for one partition to say; each gets its note.
+        unlimited = dataclasses.replace(job.options, d=None)
+        parts = analysis.plan(job.layout, job.requests, unlimited, kept=False)
+        summaries = analysis.summarise(parts, job.options, keep=False)
+        lanes = analysis.gather(parts, summaries, job.options)
+        named = Named.of(job, parts, lanes)
+    else:
+        whole = census.matching
+        matching = Matching(
+            pd.factorize(whole.families[own])[0], whole.is_reference[own], whole.labels.take(own)
+        )
+        job = plan.call.job(rows, codes, keys, matching.leaders)
+        lanes, named = contrast.compared(job, matching)
+    return Results(lanes | {"group": own[lanes["group"]]}, named)
+
+
+def tabulate(plan: Plan, census: Census, found: list[Results | None]) -> pd.DataFrame:
+    results = [some for some in found if some is not None]
+    if census.deserted.any() or not results:
+        own, codes = np.flatnonzero(census.deserted), np.empty(0, np.int64)
+        results.append(_results(plan, census, own, plan.empty, codes))
+    references = None if census.matching is None else census.matching.labels
+    return plan.call.table(plan.outline, census.groups.keys, results, references)
+
+
+def _meta(plan: Plan) -> pd.DataFrame:
+    keys = plan.outline.keys
+    references = Matching.of(keys, plan.reference).labels if plan.call.options.contrast else None
+    return plan.call.blank_table(plan.outline, references)

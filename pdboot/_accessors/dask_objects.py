@@ -1,0 +1,80 @@
+"""Dask collections to a frame and its keys. Every use of Dask's private parts is kept here."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import dask.dataframe as dd
+import pandas as pd
+from dask.dataframe import dispatch
+
+try:
+    from dask.dataframe.dask_expr import _collection, _expr, _groupby
+except ImportError:  # a package of its own before Dask 2025.1
+    from dask_expr import _collection, _expr, _groupby  # type: ignore[no-redef]
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A collection or groupby object, taken apart."""
+
+    parent: Any  # the Dask Series or DataFrame that was grouped, with all its columns
+    by: list[Any] = field(default_factory=list)  # names, functions of the index and Dask Series
+    selection: Any = None  # a label, a list of labels, or None
+    grouping: dict[str, bool] = field(default_factory=dict)  # keywords for pandas' groupby
+
+
+def source_of(obj: Any) -> Source:
+    if not isinstance(obj, _groupby.GroupBy):
+        return Source(obj)
+    parent, selection = obj.obj, obj._slice
+    if selection is not None and isinstance(parent.expr, _expr.Projection):
+        # Selecting from a groupby drops the other columns, which a design may name.
+        parent = _collection.new_collection(parent.expr.frame)
+    if pd.api.types.is_list_like(selection):
+        selection = list(selection)
+    by = [_collection.new_collection(k) if isinstance(k, _expr.Expr) else k for k in obj.by]
+    by = [key.to_series() if isinstance(key, dd.Index) else key for key in by]
+    # Dask leaves these None where the user did, which here means pandas' default.
+    grouping = {name: getattr(obj, name) is not False for name in ("sort", "observed", "dropna")}
+    return Source(parent, by, selection, grouping)
+
+
+def empty(collection: Any) -> Any:
+    """The pandas object without rows that has the collection's dtypes."""
+    return collection._meta
+
+
+def example(collection: Any) -> Any:
+    """The same with a few made-up rows."""
+    return collection._meta_nonempty
+
+
+def is_column(series: Any, parent: Any) -> bool:
+    """Whether this is ``parent["w"]``, which must be treated like the name ``"w"``."""
+    known = parent.ndim == 2 and series.name in parent.columns
+    return bool(known and parent[series.name]._name == series._name)
+
+
+def lines_up(series: Any, parent: Any) -> bool:
+    """Whether the two come from the same partitions, so that joining them moves no row."""
+    return bool(_expr.are_co_aligned(parent.expr, series.expr))
+
+
+def concat(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """As ``compute`` joins partitions, which may each have categories of their own."""
+    return dispatch.concat(list(frames), uniform=True).reset_index(drop=True)
+
+
+class _Accessor:
+    def __init__(self, accessor: Callable[[Any], Any]) -> None:
+        self._accessor = accessor
+
+    def __get__(self, obj: Any, owner: type | None = None) -> Any:
+        return self._accessor if obj is None else self._accessor(obj)
+
+
+def register(name: str, accessor: Callable[[Any], Any]) -> None:
+    """Dask's own registration leaves out groupbys, and caches the accessor on the object."""
+    for cls in (dd.Series, dd.DataFrame, _groupby.GroupBy):
+        setattr(cls, name, _Accessor(accessor))

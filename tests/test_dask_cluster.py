@@ -1,0 +1,111 @@
+"""The same tables from worker processes, where everything is pickled and shuffled peer to peer."""
+
+import os
+import time
+import warnings
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+
+import pdboot.dask
+from pdboot._engine.runner import available_cores
+
+BOOT = {"n_resamples": 999, "rng": 5}
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            processes=True,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            local_directory=str(tmp_path_factory.mktemp("workers")),
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.fixture(scope="module")
+def sales():
+    rng, n = np.random.default_rng(0), 6000
+    visits = rng.integers(1, 9, n)
+    data = {
+        "store": rng.choice(list("fedcba"), n),
+        "arm": pd.Categorical(rng.choice(["control", "new"], n), ["new", "control"]),
+        "customer": rng.integers(300, size=n),
+        "visits": visits,
+        "revenue": np.where(rng.random(n) < 0.05, np.nan, visits * rng.gamma(3, size=n)),
+    }
+    return dd.from_pandas(pd.DataFrame(data), npartitions=5)
+
+
+CALLS = {
+    "groups": lambda d: d.groupby("store").boot.agg(["mean", "median"], **BOOT),
+    "design": lambda d: d.groupby("store").boot.ratio(
+        "revenue", "visits", cluster="customer", **BOOT
+    ),
+    "function": lambda d: d.groupby("store").jack.apply(
+        lambda rows: rows["visits"].mean(), cluster="customer"
+    ),
+    "contrast": lambda d: d.groupby(["store", "arm"], observed=True)["revenue"].boot.contrast(
+        "mean", {"arm": "control"}, **BOOT
+    ),
+    "in place": lambda d: d[["revenue", "visits"]].boot.agg(
+        ["mean", "std"], weights="visits", **BOOT
+    ),
+    "jackknife in place": lambda d: d.jack.corr("revenue", "visits"),
+}
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_equals_pandas(client, sales, name):
+    found, expected = CALLS[name](sales).compute(), CALLS[name](sales.compute())
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-7, atol=1e-9)
+    assert found.attrs == expected.attrs
+
+
+def test_groups_in_place_of_persisted_data(client, sales):
+    found = sales.persist().groupby("store")["revenue"].boot.mean(gather=False, **BOOT).compute()
+    pd.testing.assert_frame_equal(found, sales.compute().groupby("store").revenue.boot.mean(**BOOT))
+
+
+def test_the_warning_reaches_the_client_once(client, sales):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", pdboot.ResamplingWarning)
+        sales.groupby("store")["revenue"].jack.median().compute()
+        deadline = time.monotonic() + 10
+        while not caught and time.monotonic() < deadline:  # it travels apart from the result
+            time.sleep(0.05)
+    (warning,) = caught
+    assert warning.category is pdboot.ResamplingWarning
+    assert "6 of 6 results" in str(warning.message)
+
+
+def test_the_clients_executor_spreads_a_function(client):
+    here, values = os.getpid(), pd.Series(np.random.default_rng(1).normal(size=30))
+
+    def mean(x):
+        return {"value": x.mean(), "elsewhere": (os.getpid() != here) + x.mean()}
+
+    options = {"n_resamples": 199, "rng": 0, "method": "normal", "jab": False}
+    spread = values.boot.fit(mean, executor=client.get_executor(), **options).replicates.to_numpy()
+    local = values.boot.fit(mean, **options).replicates.to_numpy()
+    np.testing.assert_array_equal(spread[:, 0], local[:, 0])
+    assert np.mean(spread[:, 1] - local[:, 1]) > 0.9
+
+
+def test_workers_defaults_to_one_inside_a_worker(client):
+    assert client.submit(available_cores).result() == 1
+
+
+def test_an_executor_is_refused_on_a_dask_collection(client, sales):
+    with pytest.raises(ValueError, match="pandas object"):
+        sales["visits"].boot.mean(executor=client.get_executor())
