@@ -251,3 +251,14 @@ def test_apply_names_its_outputs_in_column():
     table = frame.boot.apply(lambda d: d.mean(), n_resamples=99, **QUICK)
     assert table["column"].tolist() == ["x", "y"]
     oracles.assert_same_numbers(table, frame.boot.mean(n_resamples=99, **QUICK))
+
+
+@pytest.mark.parametrize("weights", [None, np.full(10, 0.1)])
+def test_trimmed_outliers_cost_a_trimmed_mean_no_digits(engine, weights):
+    x = np.r_[-1e15, np.random.default_rng(0).normal(size=8), 1e15]
+    trimmed = stats.trimmed_mean(0.1)
+    fit = pd.Series(x).boot.fit(trimmed, weights=weights, n_resamples=199, rng=0)
+    kept = np.sort(x[fit.indices()], axis=1)[:, 1:-1]
+    clean = np.abs(kept).max(axis=1) < 10
+    found = fit.replicates.to_numpy()[clean, 0]
+    np.testing.assert_allclose(found, kept[clean].mean(axis=1), atol=1e-12)

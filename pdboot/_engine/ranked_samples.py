@@ -14,7 +14,9 @@ from pdboot._engine.runner import Runner
 from pdboot._engine.sample import Sample, take_resamples
 from pdboot._statistics import order_spread, ranks, windows
 from pdboot._statistics.base import Statistic
-from pdboot._typing import Array, Counts, Floats, Ints, Keys
+from pdboot._typing import Array, Bools, Counts, Floats, Ints, Keys
+
+_ROUNDING = 1e-14  # of the total weight
 
 
 class _RankedSample(Sample):
@@ -95,45 +97,73 @@ class WindowSample(_RankedSample):
 
     @cached_property
     def _pivots(self) -> Ints:
-        """The rank at which the data's own window starts."""
-        n = self.design.rows
-        if self._sorted_weights is None:
-            return np.full(self.lanes, int(self.statistic.span(n, n)[0]))
-        reached = np.cumsum(self._sorted_weights, axis=-1)
-        return (reached[:, :-1] <= self.statistic.share * reached[:, -1:]).sum(axis=-1)
+        """(ends, lanes): the ranks where the data's own window starts and, if wide, ends."""
+        n, weights, count = self.design.rows, self._sorted_weights, 1 + self.statistic.trims
+        if weights is None:
+            ends = np.minimum(self.statistic.span(n, n)[:count], n - 1).astype(np.int64)
+            return np.repeat(ends[:, None], self.lanes, axis=1)
+        reached = np.cumsum(weights, axis=-1)
+        ends = np.array(self.statistic.span(np.count_nonzero(weights, axis=-1), reached[:, -1]))
+        return (reached[:, :-1] <= ends[:count, :, None] * (1 + _ROUNDING)).sum(axis=-1)
+
+    def _below(self, pivots: Ints) -> Bools:
+        return self._by_row(np.arange(self.design.rows) < pivots[:, None])
 
     @cached_property
     def _masks(self) -> Counts:
-        """255 for the rows ranked below the pivot, else 0."""
-        below = np.arange(self.design.rows) < self._pivots[:, None]
-        return self._by_row(below.view(np.uint8) * np.uint8(255))
+        return self._below(self._pivots[0]).view(np.uint8) * np.uint8(255)
+
+    @cached_property
+    def _base(self) -> Floats:
+        return np.take_along_axis(self.sorted, self._pivots[0][:, None], axis=-1)
 
     @cached_property
     def _features(self) -> Floats:
-        """For each unit: rows, weight, and weight below the pivot."""
+        """For each unit: rows, weight, weight below each pivot, and area between the pivots."""
         weights = np.ones(self._order.shape) if self.weights is None else self.weights
-        per_row = np.stack([weights > 0, weights, weights * (self._masks > 0)], axis=1)
-        return self.design.totals(per_row)
+        below = [self._below(pivots) for pivots in self._pivots]
+        per_row = [weights > 0, weights, *(weights * rows for rows in below)]
+        if self.statistic.trims:
+            per_row.append(
+                weights * np.where(below[1] & ~below[0], self.values[:, 0] - self._base, 0)
+            )
+        return self.design.totals(np.stack(per_row, axis=1))
 
     def _at(self, counts: Counts, draws: int | None, compiled: bool) -> Floats:
         shape = (self.lanes, counts.shape[1])
-        if draws is None or self.weights is not None or self.design.clusters is not None:
-            rows, weight, below = products(counts, self._features, compiled).swapaxes(0, 1)
-            low, high = self.statistic.span(rows, weight)
-        else:
-            low, high = (np.full(shape, end) for end in self.statistic.span(draws, draws))
-            below = np.empty(shape)
-            if compiled:
-                _kernels.reducing().masked_totals(counts, self._masks, below)
         if not self.design.rows:
             return np.full(shape, np.nan)
+        alike = draws is not None and self.weights is None and self.design.clusters is None
+        if alike and not (compiled and self.statistic.trims):
+            low, high = (np.full(shape, end) for end in self.statistic.span(draws, draws))
+            sums = [np.empty(shape)]
+            if compiled:
+                _kernels.reducing().masked_totals(counts, self._masks, sums[0])
+        else:
+            rows, weight, *sums = products(counts, self._features, compiled).swapaxes(0, 1)
+            low, high = self.statistic.span(rows, weight)
+            if self.weights is not None:
+                # Rounding must not let in a sliver of the next row, which may be an outlier.
+                low, high = low + _ROUNDING * weight, high - _ROUNDING * weight
         if not compiled:
             mass = self._mass(counts, self._units, self._sorted_weights)
             return windows.window_means(self.sorted, mass, low, high)
+        if not self.statistic.trims:
+            return self._walk(counts, 0, sums[0], low, high)
+        # The area between the pivots is a plain sum. Only the gaps to the window's ends are walked.
+        area, slack = sums[2], _ROUNDING / 4 * high
+        for end, point in enumerate((low, high)):
+            below = sums[end]
+            span = np.minimum(point, below) + slack, np.maximum(point, below) - slack
+            mean, gap = self._walk(counts, end, below, *span), (point - below) * (1 if end else -1)
+            area = area + np.where(span[0] < span[1], gap * (mean - self._base), 0)
+        return self._base + area / (high - low)
+
+    def _walk(self, counts: Counts, end: int, below: Floats, low: Floats, high: Floats) -> Floats:
         weights = np.empty((0, 0)) if self._sorted_weights is None else self._sorted_weights
-        out, below = np.empty(shape), np.ascontiguousarray(below)
+        out, below = np.empty(low.shape), np.ascontiguousarray(below)
         _kernels.reducing().window_means(
-            counts, self._units, self.sorted, weights, self._pivots, below, low, high, out
+            counts, self._units, self.sorted, weights, self._pivots[end], below, low, high, out
         )
         return out
 
