@@ -49,7 +49,7 @@ def _require_matplotlib() -> None:
         importlib.import_module("matplotlib")
     except ImportError as error:
         raise ImportError(
-            'plots need matplotlib, which comes with the plot extra: pip install "pdboot[plot]"'
+            'plots need matplotlib, the extra pdboot[plot]; run: pip install matplotlib'
         ) from error
 
 
