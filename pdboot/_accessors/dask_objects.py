@@ -8,6 +8,8 @@ import dask.dataframe as dd
 import pandas as pd
 from dask.dataframe import dispatch
 
+from pdboot._accessors.registration import attach
+
 try:
     from dask.dataframe.dask_expr import _collection, _expr, _groupby
 except ImportError:  # a package of its own before Dask 2025.1
@@ -66,15 +68,5 @@ def concat(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return dispatch.concat(list(frames), uniform=True).reset_index(drop=True)
 
 
-class _Accessor:
-    def __init__(self, accessor: Callable[[Any], Any]) -> None:
-        self._accessor = accessor
-
-    def __get__(self, obj: Any, owner: type | None = None) -> Any:
-        return self._accessor if obj is None else self._accessor(obj)
-
-
 def register(name: str, accessor: Callable[[Any], Any]) -> None:
-    """Dask's own registration leaves out groupbys, and caches the accessor on the object."""
-    for cls in (dd.Series, dd.DataFrame, _groupby.GroupBy):
-        setattr(cls, name, _Accessor(accessor))
+    attach(name, accessor, (dd.Series, dd.DataFrame, _groupby.GroupBy))

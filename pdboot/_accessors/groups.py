@@ -20,7 +20,7 @@ from pandas.api.typing import DataFrameGroupBy, Resampler, SeriesGroupBy
 from pandas.core.groupby.ops import BinGrouper
 
 from pdboot._accessors.lookup import RowOrder, look_up
-from pdboot._warnings import warn
+from pdboot._accessors.registration import attach
 
 _SOURCE = "_pdboot_source"
 _NO_KEYS = pd.DataFrame(index=pd.RangeIndex(1))
@@ -292,26 +292,8 @@ def _cut_group_by_group(
     return cells, np.repeat(present, [len(own) for own in labels]), labels[0].append(labels[1:])
 
 
-class _Accessor:
-    """Builds the accessor on each access; pandas 2 would cache it in a reference cycle."""
-
-    def __init__(self, accessor: Callable[[Any], Any]) -> None:
-        self._accessor = accessor
-
-    def __get__(self, obj: Any, owner: type | None = None) -> Any:
-        return self._accessor if obj is None else self._accessor(obj)
-
-
 def register(name: str, accessor: Callable[[Any], Any]) -> None:
-    """Attach `accessor` as the attribute `name` of frames, series, groupbys and resamplers."""
-    for cls in (pd.Series, pd.DataFrame, SeriesGroupBy, DataFrameGroupBy, Resampler):
-        # By module rather than by class, so that reloading pdboot does not warn.
-        if hasattr(cls, name) and type(inspect.getattr_static(cls, name)).__module__ != __name__:
-            warn(
-                f"registration of accessor {accessor!r} under name {name!r} for type {cls!r} is "
-                "overriding a preexisting attribute with the same name; the later import wins"
-            )
-        setattr(cls, name, _Accessor(accessor))
+    attach(name, accessor, (pd.Series, pd.DataFrame, SeriesGroupBy, DataFrameGroupBy, Resampler))
     _remember_source(DataFrameGroupBy)
     _remember_source(Resampler)
 

@@ -4,7 +4,6 @@ xarray offers no public way to get the grouped object or its codes, nor to regis
 groupby objects. Every use of its private attributes is kept here.
 """
 
-import inspect
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,7 +15,7 @@ from xarray.core.groupby import DataArrayGroupBy, DatasetGroupBy
 from xarray.core.resample import DataArrayResample, DatasetResample
 
 from pdboot._accessors.columns import label_text
-from pdboot._warnings import warn
+from pdboot._accessors.registration import attach
 
 _OWNERS = (
     *(xr.DataArray, xr.Dataset),
@@ -104,23 +103,5 @@ def source_of(obj: Any) -> Source:
     )
 
 
-class _Accessor:
-    """Builds the accessor on each access; xarray's own would cache it in a reference cycle."""
-
-    def __init__(self, accessor: Callable[[Any], Any]) -> None:
-        self._accessor = accessor
-
-    def __get__(self, obj: Any, owner: type | None = None) -> Any:
-        return self._accessor if obj is None else self._accessor(obj)
-
-
 def register(name: str, accessor: Callable[[Any], Any]) -> None:
-    """Attach `accessor` as the attribute `name` of arrays, datasets, groupbys and resamples."""
-    for cls in _OWNERS:
-        # By module rather than by class, so that reloading pdboot does not warn.
-        if hasattr(cls, name) and type(inspect.getattr_static(cls, name)).__module__ != __name__:
-            warn(
-                f"registration of accessor {accessor!r} under name {name!r} for type {cls!r} is "
-                "overriding a preexisting attribute with the same name; the later import wins"
-            )
-        setattr(cls, name, _Accessor(accessor))
+    attach(name, accessor, _OWNERS)
