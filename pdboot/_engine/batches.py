@@ -245,9 +245,10 @@ def _by_arrangement(lanes: Batch) -> Iterator[Batch]:
 
 def _arranged(lanes: Batch, rows: Ints) -> Iterator[Batch]:
     layout = lanes.layout
-    strata, clusters = (None if v is None else v[rows] for v in (layout.strata, layout.clusters))
-    order, shared = design.arrange(strata, clusters)
-    rows = rows[order]
+    every = len(rows) == layout.n_rows  # in increasing order, so there is nothing to select
+    labels = (v if v is None or every else v[rows] for v in (layout.strata, layout.clusters))
+    order, shared = design.arrange(*labels)
+    rows = order if every else rows[order]
     for same in arrays.classes(lanes.groups):
         own, kept = shared, rows
         if layout.leaders is not None and layout.codes is not None:

@@ -17,7 +17,7 @@ from pdboot._engine.sample import Derivatives, Sample, take_resamples
 from pdboot._statistics.base import Statistic
 from pdboot._typing import Floats, Ints, Keys
 
-_BATCH = 2**17  # values in one call of a function that takes ``axis``
+_BATCH = 2**16  # values in one call of a function that takes ``axis``
 _STEP = 0.05  # of one unit's count, for numerical derivatives
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pdboot._caching import cached_property
 from pdboot._statistics.moments import Means, Moments
 from pdboot._typing import EPS, Array, Floats
 
@@ -80,7 +81,7 @@ class MomentForm:
         """The rows of positive weight behind sums over that many units."""
         return sums[:, -1] if sums.shape[1] > len(self.statistic.powers) else np.float64(units)
 
-    @property
+    @cached_property
     def unit(self) -> Floats:
         """What 1 of ``scaled`` stands for, as (lanes, 1)."""
         unit = np.ldexp(1.0, self.exponents @ np.array(self.statistic.degrees, np.intc))

@@ -16,7 +16,7 @@ from pdboot._typing import Counts, Floats, Ints, Keys
 # Elements handled at once, so that the working arrays stay in the second-level cache.
 COMPILED_CHUNK = 2**20
 NUMPY_CHUNK = 2**15
-_MOST_GATHERED = 2  # features; with more, counting once and multiplying is cheaper
+MOST_GATHERED = 2  # features; with more, counting once and multiplying is cheaper
 _MOST_WITHOUT_BLAS = 24
 _WINDOW = 2**14
 
@@ -90,10 +90,10 @@ class Draws(Plan):
     def sums(self, features: Floats, start: int, stop: int) -> Floats:
         n_keys, units = len(self.keys), self.design.units
         by_key = features.reshape(n_keys, -1, units)
-        if by_key.shape[1] <= _MOST_GATHERED and self.compiled:
+        if by_key.shape[1] <= MOST_GATHERED and self.compiled:
             by_key = np.ascontiguousarray(by_key)
             sums = self.design.tiles.compiled_sums(self.keys, start, stop, by_key)
-        elif by_key.shape[1] <= _MOST_GATHERED and len(self.design.tiles.table) == 1:
+        elif by_key.shape[1] <= MOST_GATHERED and len(self.design.tiles.table) == 1:
             step = self.chunk // (n_keys * units)
             sums = joined([self._gathered(by_key, *span) for span in spans(start, stop, step)])
         elif units > 2 * _WINDOW:

@@ -98,6 +98,7 @@ def run_all(
     work: Sequence[Work], workers: int | None, executor: Executor | None, progress: bool | str
 ) -> list[Any]:
     """Run small batches side by side, and split each large one over all the threads."""
+    _reuse_freed_memory()
     total = sum(item.draws for item in work) or 1.0
     workers = 1 if total < _WORTH_A_THREAD else workers or available_cores()
     pool = ThreadPoolExecutor(workers, "pdboot") if workers > 1 else None
@@ -137,6 +138,16 @@ def run_all(
         bar.close()
         if pool is not None:
             pool.shutdown(cancel_futures=True)
+
+
+@functools.cache
+def _reuse_freed_memory() -> None:
+    """Free one large, untouched array, after which glibc keeps smaller ones for reuse.
+
+    Until then it returns each chunk's arrays to the system, and faulting them back in can take
+    several times as long as the work on them.
+    """
+    np.empty(2**24, np.uint8)
 
 
 def _quietly(call: Callable[[], T]) -> T:

@@ -18,14 +18,13 @@ from pdboot._engine import arrays
 from pdboot._engine.design import Design
 from pdboot._engine.moment_form import MomentForm
 from pdboot._engine.moment_sample import MomentSample
-from pdboot._engine.plans import Draws
+from pdboot._engine.plans import MOST_GATHERED, Draws
 from pdboot._engine.runner import Runner
 from pdboot._statistics.moments import Moments
 from pdboot._typing import Floats, Ints, Keys
 
 _CHUNK = 2**15  # rows whose features are held at once
 _TYPICAL = 101  # rows
-_MOST_GATHERED = 2  # features; with more, counting once and multiplying is cheaper
 _RESAMPLES_AT_ONCE = 2**10
 
 
@@ -148,7 +147,7 @@ def resampled_sums(
         features[0, :, start - origin : stop - origin] = np.concatenate(
             [rows.features(form, start - first, stop - first) for rows, form in lanes]
         )
-        if draws.compiled and len(out) <= _MOST_GATHERED:
+        if draws.compiled and len(out) <= MOST_GATHERED:
             task: Any = functools.partial(window.compiled_sums, key, features=features)
         else:
             task = functools.partial(draws.window_sums, window, features)

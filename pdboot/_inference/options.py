@@ -274,6 +274,8 @@ def _studentize(name: str, value: Any) -> Any:
 
 
 def _rng(name: str, value: Any) -> Any:
+    if _is_integer(value) and value >= 0:
+        return value
     try:
         if not isinstance(value, np.random.RandomState):
             np.random.default_rng(value)
@@ -281,7 +283,7 @@ def _rng(name: str, value: Any) -> Any:
         raise type(error)(
             f"rng must be a non-negative integer or a numpy Generator, got {value!r}"
         ) from None
-    return value if _is_integer(value) or np.ndim(value) == 0 else list(np.ravel(value))
+    return value if np.ndim(value) == 0 else list(np.ravel(value))
 
 
 def _executor(name: str, value: Any) -> Any:

@@ -110,7 +110,8 @@ def text(values: Sequence[str] | Array, codes: Ints | None = None, dtype: Any = 
 
 
 def _text_dtype() -> Any:
-    return pd.Index([""]).dtype
+    dtype = pd.api.types.pandas_dtype(str)  # quick, but before pandas 3 it is NumPy's
+    return pd.Index([""]).dtype if isinstance(dtype, np.dtype) else dtype
 
 
 def restored(values: Floats, named: Named, codes: Ints, spread: bool = False) -> Any:
