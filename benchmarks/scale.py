@@ -51,14 +51,13 @@ def growth() -> None:
     keys = np.r_[np.zeros(100_000, int), RNG.integers(1, 200, 10_000)]
     uneven = pd.Series(RNG.lognormal(size=len(keys))).groupby(keys)
     one, every = (best_time(lambda w=w: uneven.boot.mean(workers=w)) for w in (1, None))
-    print(
-        f"\nOne group of 100,000 rows and 199 of about 50: all cores give {one / every:.2f} times one"
-    )
+    print(f"\nOne group of 100,000 rows, 199 of about 50: {one / every:.2f} times one core's speed")
 
 
 def fresh(code: str, **environment: str) -> str:
-    """What ``code`` prints in a new process."""
-    inherited = {name: value for name, value in os.environ.items() if name != "PDBOOT_KERNELS"}
+    """What ``code`` prints in a new process, with bytecode kept as an installed package has it."""
+    unset = ("PDBOOT_KERNELS", "PYTHONDONTWRITEBYTECODE")
+    inherited = {name: value for name, value in os.environ.items() if name not in unset}
     command = [sys.executable, "-W", "ignore", "-c", code]
     return subprocess.check_output(command, env=inherited | environment, text=True)
 

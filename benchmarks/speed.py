@@ -23,6 +23,7 @@ from pdboot._kernels import arithmetic, compiler
 
 B = 9999
 SAMPLED = 10  # groups or columns that a peer really runs; its time is scaled up to all of them
+TURNS = 5
 RNG = np.random.default_rng(0)
 
 
@@ -132,12 +133,21 @@ def peers() -> None:
         def ours(work: Workload = work, data: Any = data, keys: Any = keys) -> Any:
             return (data.groupby(keys) if work.groups > 1 else data).boot.agg(work.stat, rng=0)
 
-        own, samples = best_time(ours), values[:SAMPLED]
-        times = [peer(work, samples) for peer in PEERS.values()]
-        times = [t and t * len(values) / len(samples) for t in times]
-        shown = [duration(t) if t else "" for t in times]
-        ratio = min(t for t in times if t) / own
-        row(work.name, duration(own), duration(floor(work)), *shown, f"{ratio:.1f}")
+        samples = values[:SAMPLED]
+        scale = len(values) / len(samples)
+        times = {peer: t * scale for peer in PEERS.values() if (t := peer(work, samples))}
+        fastest = min(times, key=times.__getitem__)
+        # In turns, so that a machine whose speed drifts treats both alike.
+        owns, theirs = np.array([(best_time(ours), fastest(work, samples)) for _ in range(TURNS)]).T
+        ratios = theirs * scale / owns
+        times[fastest] = np.median(theirs) * scale
+        row(
+            work.name,
+            duration(np.median(owns)),
+            duration(floor(work)),
+            *(duration(times[peer]) if peer in times else "" for peer in PEERS.values()),
+            f"{np.median(ratios):.1f} ({ratios.min():.1f} to {ratios.max():.1f})",
+        )
 
 
 def paths() -> None:
