@@ -16,7 +16,7 @@ The methods return the table as a Dask DataFrame, for ``.compute()``.
 try:
     import dask.dataframe as _dd  # noqa: F401
 except ImportError as error:
-    error.add_note("pdboot.dask needs Dask's DataFrames; run: pip install 'pdboot[dask]'")
+    error.add_note("pdboot.dask needs Dask's DataFrames; pip install 'dask[dataframe,distributed]'")
     raise
 
 from pdboot._accessors import dask_frames as _frames

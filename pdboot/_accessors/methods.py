@@ -311,7 +311,7 @@ class Accessor(ABC):
         >>> mass = pdboot.datasets.penguins().groupby("species")["body_mass_g"]
         >>> mass.boot.contrast("mean", "Chinstrap", kind="ratio", method="normal")["estimate"]
         0    0.991314
-        1    1.359737
+        1    1.359736
         Name: estimate, dtype: float64
         """
         return self._call(

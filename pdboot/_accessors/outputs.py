@@ -128,8 +128,7 @@ def _kind(value: Any) -> Kind:
         _is_number(value)
         or value is None
         or value is pd.NA
-        or (isinstance(value, numbers.Real | Decimal)
-        and not isinstance(value, np.timedelta64))
+        or (isinstance(value, numbers.Real | Decimal) and not isinstance(value, np.timedelta64))
     ):
         return NUMBER
     if value is pd.NaT:

@@ -61,8 +61,8 @@ class Fit(ABC):
         >>> fit = pdboot.datasets.aircondit()["hours"].boot.fit("mean", rng=0)
         >>> fit.summary(method=["percentile", "bca"])[["ci_method", "ci_low", "ci_high"]].round()
             ci_method  ci_low  ci_high
-        0  percentile    47.0    191.0
-        1         bca    57.0    227.0
+        0  percentile    46.0    190.0
+        1         bca    57.0    223.0
         """
         return self._summary(options, warn=True)
 

@@ -49,7 +49,7 @@ def _require_matplotlib() -> None:
         importlib.import_module("matplotlib")
     except ImportError as error:
         raise ImportError(
-            'plots need matplotlib, the extra pdboot[plot]; run: pip install matplotlib'
+            "plots need matplotlib, the extra pdboot[plot]; run: pip install matplotlib"
         ) from error
 
 
