@@ -34,8 +34,11 @@ def growth() -> None:
     os.environ["PDBOOT_KERNELS"] = "numba"
     header("what grows tenfold", "times", "ratios")
     series = {
-        "rows, 10^4 to 10^7 (mean, B = 999)": [("mean", 10**k, 1, 999) for k in range(4, 8)],
-        "rows, 10^4 to 10^7 (median, B = 999)": [("median", 10**k, 1, 999) for k in range(4, 8)],
+        **{
+            f"rows, 10^4 to 10^7 ({stat}, B = {B:,})": [(stat, 10**k, 1, B) for k in range(4, 8)]
+            for B in (9999, 999)
+            for stat in ("mean", "median")
+        },
         "groups of 20, 10^2 to 10^5 (mean, B = 999)": [
             ("mean", 20, 10**k, 999) for k in range(2, 6)
         ],
