@@ -12,6 +12,7 @@ from pdboot._engine.batches import Layout
 from pdboot._engine.stream import group_keys
 from pdboot._inference.options import Options
 from pdboot._typing import Bools, Floats, Ints
+from pdboot._warnings import warn
 
 Found = Sequence[tuple[Hashable | None, pd.Series]]
 
@@ -43,6 +44,24 @@ def layout_of(
     if layout.strata is not None and layout.clusters is not None:
         _check_nesting(layout, found, used)
     return layout
+
+
+def check_time_order(index: pd.Index, layout: Layout) -> None:
+    """Blocks follow row order. Warn if an index of times shows a group's rows to be out of it."""
+    if not layout.block or not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        return
+    groups = np.arange(len(layout.keys))
+    rows, groups = layout.rows_of(groups), np.repeat(groups, layout.sizes)
+    dated = index.notna()[rows]
+    groups, steps = groups[dated], np.diff(index.asi8[rows[dated]])
+    within = groups[1:] == groups[:-1]
+    rising, falling = (np.unique(groups[1:][within & way]) for way in (steps > 0, steps < 0))
+    if len(np.intersect1d(rising, falling)):
+        warn(
+            "block takes runs of consecutive rows, and the index's times are out of order, so the "
+            "errors may be far too small; sort by time first, or group by the series if several "
+            "are stacked"
+        )
 
 
 def _subject(option: str, name: Hashable, values: pd.Series) -> str:

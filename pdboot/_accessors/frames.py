@@ -62,6 +62,7 @@ def job_of(
         for option in ("strata", "cluster", "weights")
     }
     layout = designs.layout_of(len(g.data), g.codes, g.keys, found, options, leaders)
+    designs.check_time_order(g.data.index, layout)
     data = (
         g.data.copy() if copy and any(map(specs.whole_rows, specs.statistics_of(spec))) else g.data
     )
@@ -70,7 +71,8 @@ def job_of(
     bind = functools.partial(
         Binder,
         keys=g.keys,
-        weights=layout.weights,
+        layout=layout,
+        cluster_names=[name for name, _ in found["cluster"] if name is not None],
         raw=options.raw,
         skip_errors=options.errors == "skip",
     )
@@ -80,10 +82,7 @@ def job_of(
         if specs.whole_rows(statistic):
             labels, kinds = [label_text(data.name) if data.ndim == 1 else ""], [NUMBER]
             values = columns.for_block_length(design_columns, options.block == "auto")
-            cluster = found["cluster"][-1][0] if found["cluster"] else None
-            binder = bind(
-                functools.partial(_whole_rows, data), labels, whole_rows=True, cluster=cluster
-            )
+            binder = bind(functools.partial(_whole_rows, data), labels, whole_rows=True)
         else:
             values, select = columns.read(reads)
             labels = [", ".join(columns.labels[i] for i in read) for read in reads]

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pdboot._accessors import cluster_ids
 from pdboot._accessors.outputs import OutputError, Outputs
+from pdboot._engine.batches import Layout
 from pdboot._results.pickling import LostFunctionError
 from pdboot._statistics.base import takes
 from pdboot._statistics.names import of_function
@@ -26,19 +28,20 @@ class Binder:
     select: Callable[[int, Ints], pd.Series | pd.DataFrame]  # takes a column and row positions
     columns: list[str]
     keys: pd.DataFrame
-    weights: Floats | None
+    layout: Layout
+    cluster_names: list[Hashable]  # the columns and index levels that define the clusters
     raw: bool
     skip_errors: bool
     whole_rows: bool = False
-    cluster: Hashable = None  # the column or index level that names the clusters
 
     def __call__(self, function: Callable[..., Any], group: int, column: int, rows: Ints) -> "Call":
         where = [f"{name}={key.iloc[[group]].tolist()[0]!r}" for name, key in self.keys.items()]
         place = f" in group {', '.join(where)}" if where else ""
         place += f" on column {self.columns[column]!r}" if self.columns[column] else ""
         place += f", by {of_function(function).name}"
-        weights = None if self.weights is None else self.weights[rows]
-        return Call(function, self.select(column, rows), weights, place, self)
+        weights = None if self.layout.weights is None else self.layout.weights[rows]
+        clusters = None if self.layout.clusters is None else self.layout.clusters[rows]
+        return Call(function, self.select(column, rows), weights, clusters, place, self)
 
 
 class Call:
@@ -49,12 +52,13 @@ class Call:
         function: Callable[..., Any],
         data: Any,
         weights: Floats | None,
+        clusters: Ints | None,
         place: str,
         how: Binder,
     ) -> None:
         self._function, self._place, self._skip = function, place, how.skip_errors
         self._data = data.to_numpy() if how.raw else data
-        self._cluster = None if how.raw else how.cluster
+        self._renumbered: list[Hashable] = []
         self._axis = {"axis": 0} if data.ndim == 1 and _needs_axis(function) else {}
         self._weights = weights
         self._unit_weight: float | None = None
@@ -74,6 +78,18 @@ class Call:
         self.estimate = np.array(self.outputs.floats(result), float, ndmin=1)
         self.batched = self._array is not None and takes(function, "axis") and self._batches_agree()
         self.thread_safe = self.batched and _is_numpys(function)
+        if clusters is not None and not how.raw:
+            names = how.cluster_names
+            self._renumbered = cluster_ids.renumbered(data, names, clusters, self._trial, place)
+
+    def _trial(self, rows: Ints, ids: Ints, names: list[Hashable]) -> Floats:
+        """The outputs with ``ids`` under ``names``; missing if the function cannot take that."""
+        self._renumbered = names
+        weights = None if self._weights is None else self._weights[None, rows]
+        try:
+            return self._singly(rows[None], ids, weights)[:, 0]
+        except Exception:
+            return np.full(len(self.estimate), np.nan)
 
     def __call__(self, rows: Ints, clusters: Ints | None, counts: Floats | None = None) -> Floats:
         weights = None if self._weights is None else self._weights[rows]
@@ -98,14 +114,16 @@ class Call:
         self, rows: Ints, clusters: Ints | None, weights: Floats | None, what: str = "a resample"
     ) -> Any:
         data = self._data.take(rows, axis=0)
-        if clusters is not None and self._cluster is not None:
-            data = _relabelled(data, self._cluster, clusters)
+        if clusters is not None and self._renumbered:
+            data = cluster_ids.relabelled(data, self._renumbered, clusters)
         try:
             if weights is None:
                 return self._function(data, **self._axis)
             return self._function(data, weights=weights.copy(), **self._axis)
         except Exception as error:
-            if self._skip and not isinstance(error, LostFunctionError | MemoryError):
+            # A resample of paired groups may hold no row of a small one.
+            skip = self._skip or not len(rows)
+            if skip and not isinstance(error, LostFunctionError | MemoryError):
                 return np.nan
             hint = "; errors='skip' counts that as a failed resample" * (what == "a resample")
             if weights is not None and weights.min() < 0:
@@ -181,22 +199,3 @@ def _is_numpys(function: Any) -> bool:
     while isinstance(function, functools.partial):
         function = function.func
     return str(getattr(function, "__module__", "")).partition(".")[0] == "numpy"
-
-
-def _relabelled(data: Any, name: Hashable, clusters: Ints) -> Any:
-    """A cluster drawn twice must look like two clusters to a function that groups by them."""
-    if data.ndim == 2 and name in data.columns:
-        data[name] = clusters
-    names = data.index.names
-    if name in names:
-        levels = [
-            clusters if own == name else data.index.get_level_values(i)
-            for i, own in enumerate(names)
-        ]
-        single = len(names) == 1
-        data.index = (
-            pd.Index(clusters, name=name)
-            if single
-            else pd.MultiIndex.from_arrays(levels, names=names)
-        )
-    return data

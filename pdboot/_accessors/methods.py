@@ -233,7 +233,7 @@ class Accessor(ABC):
         ----------
         func : function
             Gets each resample as the pandas object, with its missing values and without the group
-            keys. With ``cluster``, the clusters drawn are numbered afresh, so one drawn twice has
+            keys. A column named as ``cluster`` is numbered afresh, so a cluster drawn twice has
             two ids. It may return a number, tuple, array, dict or Series.
         **options
             See ``agg``.

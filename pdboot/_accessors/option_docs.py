@@ -23,7 +23,8 @@ _SHARED = {
     "strata": ("name, list of names, Series or array, optional", "Resample within these."),
     "cluster": (
         "name, list of names, Series or array, optional",
-        "Rows with the same label are drawn, or deleted, together.",
+        "Rows with the same label are drawn, or deleted, together. With a list, each combination "
+        "of labels is one cluster: this is not two-way clustering.",
     ),
     "weights": (
         "name, Series or array, optional",

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdboot._accessors import specs
+from pdboot._accessors import designs, specs
 from pdboot._accessors.columns import NUMBER, Kind, to_floats
 from pdboot._accessors.functions import Binder
 from pdboot._accessors.xarray_rows import Rows
@@ -31,7 +31,7 @@ class CellLabels:
             return self.stem
         positions = np.unravel_index(cell, [len(index) for index in self.indexes.values()])
         pairs = zip(self.indexes.items(), positions, strict=True)
-        return f"{self.stem}[{', '.join(f'{dim}={index[i]}' for (dim, index), i in pairs)}]"
+        return f"{self.stem}[{', '.join(f'{dim}={index[i]!s}' for (dim, index), i in pairs)}]"
 
 
 def job_of(
@@ -47,6 +47,7 @@ def job_of(
     `read` gives a target's arrays, each shaped as its cells and then its rows. `indexes` label the
     cells in errors, and in the tables of a fit.
     """
+    designs.check_time_order(rows.index, layout)
     converted: dict[Any, tuple[list[Array], Floats, Kind]] = {}
     requests, names, first = [], [], 0
     for target in targets:
@@ -98,16 +99,15 @@ def _floats(target: Target, arrays: list[Array], rows: Rows) -> tuple[Floats, Ki
 def binder(target: Target, arrays: list[Array], rows: Rows, layout: Layout, labels: Any) -> Binder:
     """How functions get a cell's rows: as the Series or DataFrame that pandas would give them."""
     whole_rows = specs.whole_rows(target.statistic)
-    clusters = [name for option, name in rows.roles if option == "cluster"]
     return Binder(
         functools.partial(_argument, arrays, target.names, target.as_frame, whole_rows, rows.index),
         labels,
         keys=rows.keys,
-        weights=layout.weights,
+        layout=layout,
+        cluster_names=[r.name for r in rows.roles if r.option == "cluster" and r.name is not None],
         raw=rows.options.raw,
         skip_errors=rows.options.errors == "skip",
         whole_rows=whole_rows,
-        cluster=clusters[-1] if clusters and whole_rows else None,
     )
 
 

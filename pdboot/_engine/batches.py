@@ -53,6 +53,10 @@ class Layout:
         return np.bincount(self.codes + 1, minlength=len(self.keys) + 1)[1:]
 
     @cached_property
+    def has_zero_weights(self) -> bool:
+        return self.weights is not None and not self.weights.all()
+
+    @cached_property
     def _order(self) -> tuple[Ints, Ints]:
         """The rows sorted by group, and where each group starts among them."""
         assert self.codes is not None
@@ -136,10 +140,17 @@ class Batch:
         return values, None if weights is None else np.ascontiguousarray(weights[rows])
 
     def sample(self) -> Sample:
-        statistic = self.request.statistic
+        statistic, weights = self.request.statistic, self.layout.weights
+        sample: Sample
         if isinstance(statistic, UserFunction):
-            return self.function_sample(statistic.function)
-        return _BUILT_IN[type(statistic)][1](statistic, *self.values(), self.design, self.keys)
+            sample = self.function_sample(statistic.function)
+        else:
+            sample = _BUILT_IN[type(statistic)][1](
+                statistic, *self.values(), self.design, self.keys
+            )
+        if weights is not None and self.layout.has_zero_weights:
+            sample.units, sample.freedom = sample.design.carrying(weights[self.rows()])
+        return sample
 
     def function_sample(self, function: Callable[..., Any]) -> FunctionSample:
         """``function`` on the lanes' rows, which it is given in their own order."""

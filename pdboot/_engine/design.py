@@ -10,8 +10,8 @@ from pdboot._engine import arrays
 from pdboot._engine.tiles import Tiles
 from pdboot._typing import Floats, Ints
 
-_FEW_IN_STRATUM = 5
-_FEW_CLUSTERS = 10
+FEW_IN_STRATUM = 5
+FEW_CLUSTERS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +63,16 @@ class Design:
 
     @cached_property
     def few_units(self) -> bool:
-        if self.stratified and np.diff(self.strata).min() < _FEW_IN_STRATUM:
+        if self.stratified and np.diff(self.strata).min() < FEW_IN_STRATUM:
             return True
-        return self.deleting.clusters is not None and self.independent_units < _FEW_CLUSTERS
+        return self.deleting.clusters is not None and self.independent_units < FEW_CLUSTERS
+
+    def carrying(self, weights: Floats) -> tuple[Ints, Ints]:
+        """For ``weights`` (lanes, rows), the units that have any, and their degrees of freedom."""
+        design = self.deleting
+        by_stratum = arrays.segment_sums((design.totals(weights) > 0).astype(int), design.strata)
+        units = by_stratum.sum(axis=-1)
+        return units, np.maximum(1, units - np.count_nonzero(by_stratum, axis=-1))
 
     def unit_of_row(self) -> Ints:
         units = np.arange(self.units)

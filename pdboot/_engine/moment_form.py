@@ -1,6 +1,6 @@
 """From rows to features, and from sums of features to a moment statistic."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from pdboot._typing import EPS, Array, Floats
 
 _IMAGINARY_STEP = 1e-100
 _CENTRE_FROM = 101  # rows
+CLEAR_OF_ZERO = 2  # standard errors; with a denominator any nearer, Fieller's interval is unbounded
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +81,13 @@ class MomentForm:
     def rows(self, sums: Floats, units: Any) -> Any:
         """The rows of positive weight behind sums over that many units."""
         return sums[:, -1] if sums.shape[1] > len(self.statistic.powers) else np.float64(units)
+
+    def near_pole(self, totals: Floats, error: Callable[[int], Floats]) -> Any:
+        """Whether a denominator of mixed signs could be zero, given each feature's ``error``."""
+        if not self.statistic.divides or not self.noise.any():
+            return False
+        last = len(self.statistic.powers) - 1
+        return (self.noise > 0) & (np.abs(totals[:, last, 0]) < CLEAR_OF_ZERO * error(last))
 
     @cached_property
     def unit(self) -> Floats:

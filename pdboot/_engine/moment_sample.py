@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -54,6 +55,9 @@ class MomentSample(Sample):
     @property
     def linear(self) -> bool:
         return self.features.shape[1] == 1 or self.form.statistic.totals
+
+    def near_pole(self) -> Any:
+        return self.form.near_pole(self._totals, lambda f: arrays.norm(self._deviations()[:, f]))
 
     @property
     def step(self) -> int:

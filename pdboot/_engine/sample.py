@@ -2,7 +2,7 @@
 
 import functools
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,9 @@ class Sample(ABC):
     def __init__(self, statistic: Statistic, design: Design, keys: Keys, lanes: int) -> None:
         self.statistic, self.design, self.keys, self.lanes = statistic, design, keys, lanes
         self.finite: Bools = np.ones(lanes, bool)  # whether the data is
+        # Per lane where weights of zero leave some units out.
+        self.units: Any = design.independent_units
+        self.freedom: Any = design.freedom
 
     @property
     @abstractmethod
@@ -124,6 +127,10 @@ class Sample(ABC):
 
     @property
     def linear(self) -> bool:
+        return False
+
+    def near_pole(self) -> Any:
+        """Whether the statistic divides by something that chance could make zero."""
         return False
 
 

@@ -151,17 +151,20 @@ def _summarise(options: Options, keep: bool, part: Part, runner: Runner) -> Summ
     if options.resampler == "jack":
         result = jackknives.summarise(part.jackknife(options, runner), options)
     else:
-        if options.n_resamples == "auto" and "converged" not in part.memo:
-            part.memo["converged"] = _grow(part, options, runner)
+        converged = options.n_resamples != "auto" or _grow(part, options, runner)
         result = summary.of_bootstrap(part.evidence(options, runner), options)
-        result["note"] |= notes.EXTREME * (not part.memo.get("converged", True))
+        result["note"] |= notes.EXTREME * (not converged)
     if not keep:
         part.sample, part.memo = None, {}
     return result
 
 
 def _grow(part: Part, options: Options, runner: Runner) -> bool:
-    """Add resamples until the bounds' Monte Carlo error is within tolerance, or the cap is met."""
+    """Add resamples until the bounds' Monte Carlo error is within tolerance, or the cap is met.
+
+    A fit grows only for its first summary; later ones are just checked.
+    """
+    most, part.memo["grown"] = 0 if "grown" in part.memo else _AUTO_MOST, True
     while True:
         e = part.evidence(options, runner)
         varied = e.notes & summary.UNUSABLE == 0
@@ -171,7 +174,7 @@ def _grow(part: Part, options: Options, runner: Runner) -> bool:
         errors = summary.monte_carlo_errors(e, options, alphas) / e.se[:, None, None]
         excess = np.nan_to_num(errors[varied], posinf=0).max() / options.tolerance
         size = part.memo["size"]
-        if excess < 1 or size >= _AUTO_MOST:
+        if excess < 1 or size >= most:
             return bool(excess < 1)
         wanted = size * np.clip(1.2 * excess**2, 1.5, 16)
         part.memo["size"] = min(int(-(-wanted // 1000) * 1000 - 1), _AUTO_MOST)

@@ -39,6 +39,8 @@ def _idle(options: Options, statistics: Sequence[Statistic], for_fit: bool) -> I
     for name in sorted(given & {"raw", "errors"}):
         if not functions and not for_fit:
             yield f"{name} applies to your own functions, and all statistics here are built in"
+    if "skipna" in given and all(isinstance(s, UserFunction) and s.whole_rows for s in statistics):
+        yield "skipna does not apply to a function of whole rows, which gets the missing values too"
     if "block_kind" in given and options.block is None:
         yield "block_kind applies only with a block length, such as block='auto'"
     if "tolerance" in given and options.n_resamples != "auto":
@@ -75,7 +77,7 @@ def _unsound(options: Options) -> Iterator[str]:
         yield from _unsound_with_blocks(options)
     if options.contrast:
         for method in set(options.method) - set(_FOR_CONTRASTS):
-            yield f"contrast has no method={method!r}; use normal, basic, percentile, bc or bca"
+            yield f"contrast has no method={method!r}; use auto, bca, bc, percentile, basic, normal"
         if isinstance(options.n_resamples, str):
             yield (
                 f"contrast pairs the groups' resamples one to one, so n_resamples must be a count, "

@@ -10,7 +10,9 @@ import scipy
 from pdboot._caching import cached_property
 from pdboot._engine import arrays
 from pdboot._engine.absence import Spreads
+from pdboot._engine.design import FEW_IN_STRATUM
 from pdboot._engine.jackknife import Deleted
+from pdboot._engine.moment_form import CLEAR_OF_ZERO
 from pdboot._engine.plans import Plan
 from pdboot._engine.runner import SERIAL, Runner
 from pdboot._inference import analysis, jab, jackknives, notes, p_values, summary
@@ -37,9 +39,11 @@ class _Pair(Evidence):
         self.estimate = self._combined(self._own, self._reference)
         sizes = np.maximum(np.abs(self._own), np.abs(self._reference))
         self.magnitude = np.abs(self.estimate) if self._ratio else sizes
-        self.notes = np.bitwise_or(*self._both(lambda part: known_notes(part.sample)))
+        self.notes = np.bitwise_or(*self._both(lambda part: part.memo["notes"]))
         self.notes |= notes.NONFINITE * ~np.isfinite(self.estimate)
-        self._designs = first.design, second.design
+        if self._ratio:
+            error = self._both(lambda part: part.memo["se"])[1]
+            self.notes |= notes.NONSMOOTH * (np.abs(self._reference) < CLEAR_OF_ZERO * error)
 
     def _both(self, get: Callable[[Any], Any]) -> list[Any]:
         return [get(part)[lanes] for part, lanes in self._sides]
@@ -79,11 +83,12 @@ class _Pair(Evidence):
     @cached_property
     def freedom(self) -> Any:  # type: ignore[override]
         """Welch and Satterthwaite's, if the sides are independent."""
-        freedoms = np.array([design.freedom for design in self._designs])
+        freedoms = np.stack(self._both(lambda part: part.per_lane(part.sample.freedom)), axis=-1)
         if self.paired:
-            return freedoms.min()
+            return freedoms.min(axis=-1)
         errors = self._both(lambda part: part.memo["deleted"].standard_error())
-        return np.fmax(1 / (self._variance_shares(errors) ** 2 @ (1 / freedoms)), freedoms.min())
+        welch = 1 / (self._variance_shares(errors) ** 2 / freedoms).sum(axis=-1)
+        return np.fmax(welch, freedoms.min(axis=-1))
 
     @property
     def units(self) -> Any:  # type: ignore[override]
@@ -130,13 +135,19 @@ def _prepare(options: Options, part: Part, runner: Runner) -> Summary:
     if (bits & summary.UNUSABLE).all():
         return summary.blank(part.sample.estimate, bits, options)
     if options.resampler == "jack":
-        part.memo["deleted"] = part.sample.deleted(runner)
+        j = part.jackknife(options, runner)
+        part.memo |= {"se": np.where(j.se <= j.rounding, 0, j.se), "deleted": j.deleted}
+        bits = j.notes
     else:
         e, leaders = part.evidence(options, runner), part.batch.layout.leaders
         part.memo |= {"se": np.where(summary.constant_lanes(e), 0, e.se), "deleted": e.deleted}
         alone = leaders is None or np.count_nonzero(leaders == leaders[part.batch.groups[0]]) == 1
         if options.jab and alone:
             part.memo["spreads"] = e.spreads(options.jab)
+    # The other side's variation would hide these, though this side's error is as doubtful.
+    doubts = notes.CONSTANT * (part.memo["se"] == 0)
+    doubts |= notes.FEW_UNITS * (part.sample.units < FEW_IN_STRATUM)
+    part.memo["notes"] = bits | doubts
     return summary.blank(part.sample.estimate, bits, options)
 
 

@@ -11,6 +11,7 @@ import scipy
 from pdboot._caching import cached_property
 from pdboot._engine import jackknife
 from pdboot._engine.absence import Spreads
+from pdboot._engine.design import FEW_CLUSTERS
 from pdboot._engine.jackknife import Deleted
 from pdboot._engine.listings import Exact
 from pdboot._engine.plans import Plan
@@ -97,7 +98,7 @@ class SampleEvidence(Evidence):
         self._bind = bind
         self.statistic, self.estimate = sample.statistic, sample.estimate
         self.magnitude = np.abs(sample.estimate)
-        self.units, self.freedom = sample.design.independent_units, sample.design.freedom
+        self.units, self.freedom = sample.units, sample.freedom
         self.notes = known_notes(sample)
         self.probabilities = self.plan.probabilities
 
@@ -204,8 +205,15 @@ class SampleEvidence(Evidence):
 def known_notes(sample: Sample) -> Ints:
     """The notes that need no resampling."""
     design = sample.design
-    bits = notes.FEW_UNITS * design.few_units | notes.SINGLE * (design.independent_units < 2)
-    return bits | notes.NONFINITE * ~(sample.finite & np.isfinite(sample.estimate))
+    defined = sample.finite & np.isfinite(sample.estimate)
+    found = notes_of(design.independent_units, sample.units, defined, sample.near_pole())
+    return found | notes.FEW_UNITS * design.few_units
+
+
+def notes_of(units: int, carrying: Any, defined: Any, near_pole: Any) -> Ints:
+    """``carrying`` counts the units that have any weight."""
+    doubts = notes.FEW_UNITS * (carrying < min(units, FEW_CLUSTERS)) | notes.NONSMOOTH * near_pole
+    return notes.SINGLE * (units < 2) | np.where(defined, doubts, notes.NONFINITE)
 
 
 def rounded_acceleration(deleted: Deleted, rounding: Floats) -> Floats:

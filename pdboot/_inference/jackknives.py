@@ -14,6 +14,7 @@ from pdboot._engine.sample import Sample
 from pdboot._inference import notes, summary
 from pdboot._inference.evidence import known_notes, rounded_acceleration
 from pdboot._inference.options import Options
+from pdboot._statistics.base import Statistic, UserFunction
 from pdboot._statistics.windows import Window
 from pdboot._typing import Floats, Ints
 
@@ -40,12 +41,21 @@ def default_d(units: int) -> int:
 
 def run(sample: Sample, options: Options, runner: Runner) -> Jackknife:
     found = _of_kind(sample, options, runner)
-    if isinstance(sample.statistic, Window) and sample.statistic.trims:
-        # Whole rows are trimmed, and where a deletion changes how many, the bias multiplies that.
-        return replace(
-            found, notes=found.notes | notes.NONSMOOTH * (abs(found.bias) > found.se / 2)
-        )
-    return found
+    return replace(found, notes=found.notes | size_notes(sample.statistic, found))
+
+
+def size_notes(statistic: Statistic, found: Jackknife) -> Any:
+    """Deletions are smaller than the data, and the bias multiplies any effect of size alone.
+
+    A trimmed mean may then trim fewer rows, and a function may be a total.
+    """
+    if isinstance(statistic, Window) and statistic.trims:
+        most = found.se / 2
+    elif isinstance(statistic, UserFunction):
+        most = 2 * found.se + found.rounding * found.deleted.shifts.shape[-1]
+    else:
+        return 0
+    return notes.NONSMOOTH * ((np.abs(found.bias) > most) & (found.notes & summary.UNUSABLE == 0))
 
 
 def _of_kind(sample: Sample, options: Options, runner: Runner) -> Jackknife:
@@ -59,9 +69,7 @@ def _of_kind(sample: Sample, options: Options, runner: Runner) -> Jackknife:
     if options.kind == "delete-d":
         return _delete_d(sample, options, runner, bits, rounding)
     if options.kind == "delete-1":
-        return of_deleted(
-            sample.estimate, sample.deleted(runner), rounding, bits, sample.design.freedom
-        )
+        return of_deleted(sample.estimate, sample.deleted(runner), rounding, bits, sample.freedom)
     influence, bias = sample.derivatives(runner)
     design = sample.design
     strata = design.deleting.strata
@@ -75,7 +83,7 @@ def _of_kind(sample: Sample, options: Options, runner: Runner) -> Jackknife:
         acceleration,
         rounding,
         bits,
-        design.freedom,
+        sample.freedom,
         deleted,
         _others(strata),
     )
@@ -127,7 +135,7 @@ def _delete_d(
         acceleration,
         rounding,
         bits,
-        design.freedom,
+        sample.freedom,
         subsets,
         leverage,
     )

@@ -8,14 +8,14 @@ from pdboot._warnings import ResamplingWarning, warn
 _MEANINGS = {
     "empty": "no rows",
     "single": "one unit, so no error can be estimated",
-    "constant": "every resample gives the same value",
+    "constant": "every resample of a group gives the same value",
     "nonfinite": "infinite or undefined values",
     "failed_resamples": "undefined on some resamples, which were left out",
     "extreme_quantile": "a bound needs more resamples",
     "fallback": "the method is undefined here, so the bounds are percentile ones",
     "nonsmooth": "this kind of resampling is unreliable for the statistic",
     "jab_noisy": "jab_se cannot be resolved; jab=False skips it",
-    "few_units": "too few clusters, blocks or units in a stratum",
+    "few_units": "too few clusters, blocks, weighted rows, or units in a stratum or compared group",
 }
 (
     EMPTY,

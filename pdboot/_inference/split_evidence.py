@@ -14,8 +14,8 @@ from pdboot._engine.moment_sample import MomentSample
 from pdboot._engine.plans import Draws, Plan
 from pdboot._engine.runner import SERIAL
 from pdboot._engine.split_rows import Deletions, Survey, Whole, design_of
-from pdboot._inference import jab, jackknives, notes, summary
-from pdboot._inference.evidence import Evidence
+from pdboot._inference import jab, jackknives, summary
+from pdboot._inference.evidence import Evidence, notes_of
 from pdboot._inference.options import Options
 from pdboot._inference.summary import Summary
 from pdboot._statistics.base import Statistic
@@ -55,15 +55,17 @@ class SplitEvidence(Evidence):
         self.whole, self._key = whole, key
         self.statistic, self.estimate = whole.form.statistic, whole.estimate(survey)
         self.magnitude = np.abs(self.estimate)
-        self.units, self.freedom = survey.size, max(1, survey.size - 1)
+        self._size, self.units = survey.size, np.ravel(whole.rows)
+        self.freedom = np.maximum(1, self.units - 1)
         self._finite = np.isfinite(whole.totals).all()
         defined = self._finite & np.isfinite(self.estimate)
-        self.notes = notes.SINGLE * (self.units < 2) | notes.NONFINITE * ~defined
+        near_pole = whole.form.near_pole(whole.totals, lambda f: np.sqrt(whole.sums.scatter[f, f]))
+        self.notes = notes_of(self._size, self.units, defined, near_pole)
         self._unit = whole.form.unit[0]
 
     @property
     def sound(self) -> bool:
-        return not self.notes.any()
+        return not (self.notes & summary.UNUSABLE).any()
 
     def _all_replicates(self) -> Floats:
         return self._replicates
@@ -76,7 +78,7 @@ class SplitEvidence(Evidence):
     @property
     def acceleration(self) -> Floats:
         shifts = self.deletions.shifts
-        reach = (shifts.high - shifts.low) * self._unit * (self.units - 1)
+        reach = (shifts.high - shifts.low) * self._unit * (self._size - 1)
         skew = np.divide(-shifts.cubes, 6 * np.power(shifts.squares, 1.5))
         flat = (reach <= self.statistic.precision * self.magnitude) | (shifts.squares == 0)
         return np.where(flat, 0.0, skew)
@@ -88,14 +90,14 @@ class SplitEvidence(Evidence):
     @property
     def may_count(self) -> bool:
         """Whether jab_se may be counted, which takes each row's deletion. Only few rows are."""
-        return not self.linear and jab.countable(self.units, self.replicates.shape[-1])
+        return not self.linear and jab.countable(self._size, self.replicates.shape[-1])
 
     @property
     def sample(self) -> Any:
         """As much of one as ``jab.spreads`` looks at."""
         spreads = self.deletions.listed[1:] * self._unit
         return SimpleNamespace(
-            design=design_of(self.units),
+            design=design_of(self._size),
             statistic=self.statistic,
             linear=self.linear,
             deleted_spreads=lambda: (spreads, self.whole.delta_error()),
@@ -105,21 +107,21 @@ class SplitEvidence(Evidence):
         if self.may_count:
             return jab.combine(jab.spreads(cast(jab.Sampled, self), kind), self.se, kind)
         off = jab.disagrees(self.whole.delta_error(), self.distribution).any()
-        if not self.linear and (off or self.units < jab.DELTA_FROM):
+        if not self.linear and (off or self._size < jab.DELTA_FROM):
             return jab.combine(None, self.se, kind)
         # Two units at plus and minus a value have its square as their jackknife variance.
-        value = np.sqrt(self.deletions.spreads.squares * (1 - 1 / self.units)) * self._unit
+        value = np.sqrt(self.deletions.spreads.squares * (1 - 1 / self._size)) * self._unit
         pair = (value / self.se)[:, None] * [-1, 1]
         return jab.combine(Spreads(pair, np.zeros(1), np.array([0, 2])), self.se, kind)
 
     @property
     def plan(self) -> Plan:
-        _kernels.expect(MomentSample.family, self.units * self.replicates.shape[-1])
-        return Draws(design_of(self.units), self._key, _kernels.active(MomentSample.family))
+        _kernels.expect(MomentSample.family, self._size * self.replicates.shape[-1])
+        return Draws(design_of(self._size), self._key, _kernels.active(MomentSample.family))
 
     @cached_property
     def deleted(self) -> Deleted:
-        return Deleted(self.deletions.listed[:1] * self._unit, np.array([0, self.units]))
+        return Deleted(self.deletions.listed[:1] * self._unit, np.array([0, self._size]))
 
     def standardised(self) -> Floats:
         return jab.standardised(self.replicates, self.estimate, self.distribution)
@@ -129,7 +131,7 @@ class SplitEvidence(Evidence):
             return summary.blank(self.estimate, self.notes, options)
         if options.resampler == "boot":
             return summary.of_bootstrap(self, options)
-        shifts, n = self.deletions.shifts, self.units
+        shifts, n = self.deletions.shifts, self._size
         jackknife = jackknives.Jackknife(
             estimate=self.estimate,
             bias=(n - 1) * shifts.mean * self._unit,

@@ -34,6 +34,7 @@ class Moments(Statistic):
     locates: bool = False  # the offset is the column's centre
     totals: bool = False  # offset and unit grow with the total weight
     centred: bool = True
+    divides: bool = False  # by the sum of the last column
     small_sample_method: str = "guarded_student"
     # The estimate from the columns' weighted sums and the total weight, where that is pandas' way.
     from_sums: Callable[[list[Floats], Any], Floats] | None = None
@@ -169,4 +170,6 @@ SLOPE = Moments(
     small_sample_method="expanded_percentile",
 )
 # Not centred: a denominator of zeros has to sum to exactly zero.
-RATIO = Moments(name="ratio", powers=_PAIR[:2], formula=_ratio, degrees=(1, -1), centred=False)
+RATIO = Moments(
+    name="ratio", powers=_PAIR[:2], formula=_ratio, degrees=(1, -1), centred=False, divides=True
+)
