@@ -117,6 +117,7 @@ def test_stacked_and_empty_dimensions(ds):
     np.testing.assert_array_equal(result["estimate"], ds["t"].mean("y"))
 
 
+@pytest.mark.filterwarnings("ignore::pdboot.ResamplingWarning")  # the reference is near 0
 def test_units_stay_where_they_apply(ds):
     def units(result):
         return {name for name, variable in result.items() if variable.attrs.get("units") == "K"}

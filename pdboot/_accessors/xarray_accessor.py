@@ -1,9 +1,10 @@
 """The accessors on xarray objects: the resampled dimensions are rows, and cells are columns."""
 
 import dataclasses
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from pdboot._accessors import specs, xarray_chunks, xarray_jobs, xarray_rows, xarray_targets
@@ -44,6 +45,17 @@ def register_accessors() -> None:
     register("jack", Jack)
 
 
+def _plain(reference: Any) -> Any:
+    """With labels such as ``ds["year"][0]`` taken out of their arrays."""
+    if isinstance(reference, Mapping):
+        return {key: _plain(label) for key, label in reference.items()}
+    if isinstance(reference, tuple):
+        return tuple(map(_plain, reference))
+    if isinstance(reference, xr.DataArray | xr.Variable) and reference.ndim == 0:
+        return pd.Series(reference.values.reshape(1)).tolist()[0]
+    return reference
+
+
 class _Call:
     """One call's arguments, resolved against the data and checked before any work."""
 
@@ -70,7 +82,7 @@ class _Call:
         for coords in source.coords():
             kept = kept.assign_coords(coords)
         groups = {name: len(level) for name, level in source.levels.items()}
-        matching = Matching.of(self._keys, reference) if options.contrast else None
+        matching = Matching.of(self._keys, _plain(reference)) if options.contrast else None
         self._grid = dataset.Grid(kept, groups, matching)
 
     def _kept(self, dims: Dims, untouched: list[Hashable]) -> xr.Dataset:

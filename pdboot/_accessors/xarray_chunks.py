@@ -80,14 +80,14 @@ def piece_of(
     groups: dict[Hashable, int],
 ) -> Piece:
     """`reads` lie along the target's cells and then its rows, and `design` along its rows."""
-    options = rows.options
+    options, reads = rows.options, [_unwrapped(variable) for variable in reads]
     slots = [
         slot._replace(kind=cells.contrasted(slot.kind, options))
         for slot in _expected(target, reads, rows)
     ]
     fields = cells.fields(target, slots[0].kind, options, lazy=True)
     inputs = [_whole_rows(variable, target) for variable in reads]
-    inputs += [v if v.chunks is None else v.chunk(-1) for v in design]
+    inputs += [_unwrapped(variable).chunk(-1) for variable in design]
 
     # Made-up names, since a group's dimension may be named as the one it replaces.
     shapes = [(*groups.values(), len(slots), *f.sizes.values()) for f in fields.values()]
@@ -101,7 +101,9 @@ def piece_of(
         keep_attrs=False,
         dask_gufunc_kwargs={
             "output_sizes": sizes,
-            "allow_rechunk": True,  # the variables read may be chunked differently
+            # The variables read may be chunked differently. Without rows they are one chunk each,
+            # and Dask's rechunking would divide by zero.
+            "allow_rechunk": len(rows.index) > 0,
             "meta": tuple(np.empty((0,), field.dtype) for field in fields.values()),
         },
     )
@@ -109,11 +111,20 @@ def piece_of(
     return Piece(target, slots, fields, arrays)
 
 
+def _unwrapped(variable: xr.Variable) -> xr.Variable:
+    """With a pandas array, such as a categorical, as NumPy's, since Dask cannot chunk it."""
+    if isinstance(variable.dtype, np.dtype):
+        return variable
+    return xr.Variable(variable.dims, variable.values, fastpath=True)
+
+
 def _whole_rows(variable: xr.Variable, target: Target) -> xr.Variable:
     """Joined along the rows, and split along the cells if the chunks would be too large."""
     chunks = variable.chunksizes
     spans = {dim: max(chunks.get(dim, [size])) for dim, size in target.cells.items()}
     rows, wanted = math.prod(target.rows.values()), dict.fromkeys(target.rows, -1)
+    if not rows:
+        return variable.chunk(-1)
     for dim in spans:
         excess = rows * math.prod(spans.values()) / _MOST_VALUES
         if excess > 1:

@@ -90,6 +90,12 @@ def source_of(obj: Any) -> Source:
         return Source(obj, None)
     whole = source_of(obj._original_obj)
     codes = (obj.encoded.codes if hasattr(obj, "encoded") else obj._codes).variable
+    if not set(codes.dims) <= set(whole.data.dims):  # xarray adds one to hold several codes each
+        raise ValueError(
+            "the groups overlap, and each element must be in one group at most; make a call for "
+            "each set of groups that do not, as with SeasonGrouper(['DJFM', 'JJAS']) and "
+            "SeasonGrouper(['MAMJ', 'SOND'])"
+        )
     if codes.dtype.kind == "f":  # older versions unstack the codes, which can fill in NaN
         codes = codes.fillna(-1).astype(np.int64)
     resampled = isinstance(obj, DataArrayResample | DatasetResample)

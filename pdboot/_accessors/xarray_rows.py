@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from pdboot._accessors import designs
+from pdboot._accessors.lookup import RowOrder, look_up
 from pdboot._accessors.xarray_groups import THE_ARRAY, Source
 from pdboot._engine.batches import Layout
 from pdboot._inference.options import Options
@@ -20,7 +21,7 @@ from pdboot._typing import Array
 Dims = tuple[Hashable, ...]
 DESIGN_OPTIONS = ("strata", "cluster", "weights")
 _GROUPS = "the groups"
-_LABELLED = (xr.DataArray, xr.Variable, pd.Series)
+_LABELLED = (xr.DataArray, xr.Variable, pd.Series, pd.DataFrame)
 
 
 class Role(NamedTuple):
@@ -155,12 +156,17 @@ def _resolved(
     data: xr.Dataset, spec: Any, option: str, sizes: Mapping[Hashable, int]
 ) -> tuple[Hashable, xr.Variable]:
     if isinstance(spec, pd.Series) and len(sizes) == 1:
-        (dim,) = sizes
-        spec = xr.DataArray(spec.to_numpy(), {dim: spec.index.rename(dim)}, [dim], spec.name)
+        spec = _from_series(data, spec, option, next(iter(sizes)))
     if isinstance(spec, xr.DataArray | xr.Variable):
         array = xr.DataArray(spec)
         variable = _aligned(data, array, option)
         return (array.name if _is_own(data, array.name, variable) else None), variable
+    if isinstance(spec, pd.DataFrame):
+        raise TypeError(
+            f"{option} must be a name, a DataArray or an array, got a DataFrame; pass "
+            "xr.DataArray(frame, dims=[...]) with the dimensions of its index and its columns, "
+            "which is aligned by label, or pass a column of it"
+        )
     if isinstance(spec, pd.Series | Mapping | set):
         raise TypeError(
             f"{option} must be a name, a DataArray or an array, got a {type(spec).__name__}; "
@@ -171,7 +177,7 @@ def _resolved(
             hint = suggestion(spec, [name for name in data.variables if name != THE_ARRAY])
             raise KeyError(f"{option}={spec!r} is not a coordinate or variable; {hint}")
         return spec, named
-    values = np.asarray(spec) if hasattr(spec, "dtype") else _from_list(spec)
+    values = _from_array(spec) if hasattr(spec, "dtype") else _from_list(spec)
     shape = tuple(sizes.values())
     if values.shape not in (shape, (math.prod(shape),)):
         raise ValueError(
@@ -179,6 +185,23 @@ def _resolved(
             "pass one value per element of those, or a DataArray, which is broadcast by name"
         )
     return None, xr.Variable(tuple(sizes), values.reshape(shape))
+
+
+def _from_series(data: xr.Dataset, values: pd.Series, option: str, dim: Hashable) -> xr.DataArray:
+    """Aligned as pandas does it. A dimension without a coordinate has the labels 0, 1, 2, ..."""
+    if values.index.name in data.dims:
+        dim = values.index.name
+    rows = pd.DataFrame(index=data.get_index(dim))
+    ((_, aligned),) = look_up(rows, RowOrder(), values, option)
+    return xr.DataArray(aligned.to_numpy(), dims=[dim], name=values.name)
+
+
+def _from_array(values: Any) -> Array:
+    """With masked entries as missing values."""
+    array = np.asanyarray(values)
+    if np.ma.is_masked(array):
+        return np.reshape(pd.Series(array.ravel()).to_numpy(), array.shape)
+    return np.asarray(array)
 
 
 def _from_list(values: Any) -> Array:

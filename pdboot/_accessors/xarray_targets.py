@@ -59,8 +59,11 @@ def _every_variable(
     names = _along(source, dims)
     if source.array is not None:
         return names
-    samples = pd.DataFrame({name: _sample(source.data.variables[name]) for name in names})
-    return [names[i] for i in usable_columns(samples, design_names)]
+    variables = source.data.variables
+    # What chunked objects are cannot be known without computing them, so they count as text.
+    unknown = {n for n in names if variables[n].chunks is not None and variables[n].dtype == object}
+    samples = {n: pd.Series([""]) if n in unknown else _sample(variables[n]) for n in names}
+    return [names[i] for i in usable_columns(pd.DataFrame(samples), design_names)]
 
 
 def _sample(variable: xr.Variable) -> pd.Series:
@@ -69,7 +72,12 @@ def _sample(variable: xr.Variable) -> pd.Series:
     if variable.chunks is not None or (isinstance(dtype, np.dtype) and dtype.kind in "biufcmM"):
         return pd.Series(np.zeros(_SAMPLE, dtype))
     values = variable.values.ravel()
-    return pd.Series(values[~pd.isna(values)][:_SAMPLE])
+    sample = pd.Series(values[~pd.isna(values)][:_SAMPLE])
+    return sample.astype(dtype) if _is_categorical(variable) else sample
+
+
+def _is_categorical(variable: xr.Variable) -> bool:
+    return isinstance(variable.dtype, pd.CategoricalDtype)
 
 
 def _variable(source: Source, label: Hashable, dims: Dims) -> Hashable:
@@ -122,7 +130,10 @@ def _target(
         column, kind = ", ".join(labels), kinds[0]
     # What is defined for times is what keeps its input's units.
     keeps_units = statistic.on_times != "refused" and not isinstance(statistic, UserFunction)
-    measured = [name in data.data_vars and name not in design_names for name in reads]
+    measured = [
+        name in data.data_vars and name not in design_names and not _is_categorical(variable)
+        for name, variable in zip(reads, variables, strict=True)
+    ]
     return Target(
         statistic=statistic,
         reads=reads,
