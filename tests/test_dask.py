@@ -112,6 +112,63 @@ def test_categories_that_differ_between_partitions(gather):
     pd.testing.assert_frame_equal(found, expected)
 
 
+def test_a_column_of_intervals_reaches_a_function():
+    data = frame(60).assign(span=pd.interval_range(0, 60))
+    same(
+        lambda d: d.groupby("k").jack.apply(lambda r: r["span"].array.mid.to_numpy().mean()),
+        data,
+        (20,),
+    )
+
+
+def test_a_function_gets_every_level_of_the_index():
+    data = frame(40).astype({"id": "category"})
+
+    def describe(rows):
+        expected = data.set_index(["id", "arm"], append=True).drop(columns="k")
+        pd.testing.assert_frame_equal(rows, expected.iloc[rows.index.get_level_values("row")])
+        return rows["x"].mean()
+
+    lazy = cut(data, 15).map_partitions(lambda d: d.set_index(["id", "arm"], append=True))
+    assert lazy.groupby("k").jack.apply(describe).compute()["n"].sum() == 40
+
+
+@either_way
+def test_a_column_taken_from_a_wider_frame_is_not_summarised(gather):
+    same(lambda d, **k: d[["x", "w"]].jack.mean(weights=d.w, **k), frame(), gather=gather)
+    same(lambda d, **k: d.assign(z=d.x * 2).jack.mean(weights=d.w, **k), frame(), gather=gather)
+    same(lambda d, **k: d.assign(w=d.w + 1).jack.mean(weights=d.w, **k), frame(), gather=gather)
+    lazy = cut(frame(), 100)
+    found = lazy[["x", "arm"]].groupby(lazy["arm"]).jack.mean(gather=gather).compute()
+    pd.testing.assert_frame_equal(found, frame()[["x", "arm"]].groupby("arm").jack.mean())
+
+
+@either_way
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda d, **k: d["x"].jack.mean(weights="w", **k),
+        lambda d, **k: d["x"].jack.mean(weights=d["w"] - 9, **k),
+        lambda d, **k: d["x"].jack.mean(weights=d["x"] - d["w"] - 99, **k),
+        lambda d, **k: d["x"].jack.mean(weights=d["k"], **k),
+        lambda d, **k: d["k"].astype(object).jack.mean(**k),
+        lambda d, **k: d.groupby(d["x"] > 4).jack.mean(weights="nothing", **k),
+    ],
+)
+def test_errors_use_the_names_that_pandas_does(call, gather):
+    def opening(error):  # the rest may quote a value, which Dask has not read at the call
+        return str(error.value).split(": it ")[0]
+
+    with pytest.raises((KeyError, TypeError, ValueError)) as expected:
+        call(frame())
+    with (
+        dask.config.set({"dataframe.convert-string": False}),
+        pytest.raises(expected.type) as found,
+    ):
+        call(cut(frame()), gather=gather).compute()
+    assert opening(found) == opening(expected)
+
+
 @pytest.mark.parametrize(
     "design",
     [

@@ -72,6 +72,37 @@ def test_equals_pandas(client, sales, name):
     assert found.attrs == expected.attrs
 
 
+def binned(rows):
+    return rows.assign(bin=pd.cut(rows["visits"], [1, 3, 5, 8]))  # 1 falls in no bin
+
+
+def bin_ends(rows):
+    return rows["bin"].cat.categories.right[rows["bin"].cat.codes].to_numpy().mean()
+
+
+BINNED = {
+    "key": lambda d: d.groupby("bin", observed=True)["revenue"].boot.mean(**BOOT),
+    "stratum": lambda d: d.dropna().groupby("store")["revenue"].boot.mean(strata="bin", **BOOT),
+    "column": lambda d: d.groupby("store").jack.apply(bin_ends, cluster="arm"),
+}
+
+
+@pytest.mark.filterwarnings("ignore::pdboot.ResamplingWarning")
+@pytest.mark.parametrize("name", BINNED)
+def test_categories_that_are_intervals(client, sales, name):
+    data = sales.map_partitions(binned)
+    pd.testing.assert_frame_equal(BINNED[name](data).compute(), BINNED[name](data.compute()))
+
+
+def test_an_index_of_intervals(client, sales):
+    data = sales.map_partitions(lambda rows: binned(rows).dropna().set_index("bin"))
+    found, expected = (
+        d.groupby("store")["revenue"].boot.mean(strata="bin", **BOOT)
+        for d in (data, data.compute())
+    )
+    pd.testing.assert_frame_equal(found.compute(), expected)
+
+
 def test_groups_in_place_of_persisted_data(client, sales):
     found = sales.persist().groupby("store")["revenue"].boot.mean(gather=False, **BOOT).compute()
     pd.testing.assert_frame_equal(found, sales.compute().groupby("store").revenue.boot.mean(**BOOT))

@@ -48,13 +48,23 @@ class Call:
     unnamed: list[Statistic]  # those under ``specs.EVERY``, which does not survive pickling
     options: Options  # with designs as labels
     record: dict[str, Any]
+    joined: dict[Hashable, Hashable]  # the labels given to Series, and their own names
 
     def grouped(self, rows: pd.DataFrame, codes: Ints, keys: pd.DataFrame) -> Grouped:
+        """As the user has the data, so that no message shows a label made up here."""
         data = rows[self.columns]
         if self.series is not None:
             data = data.iloc[:, 0]
             data.name = self.series[0]
-        return Grouped(data, rows, codes if self.grouping.sources else None, keys, False)
+        added = [label for label in self.joined if label in rows.columns]
+        parent = data if _VALUES in rows.columns else rows.drop(columns=added) if added else rows
+        return Grouped(data, parent, codes if self.grouping.sources else None, keys, False)
+
+    def _design(self, rows: pd.DataFrame, label: Hashable) -> Any:
+        """The name or the Series that the user passed."""
+        if label not in self.joined:
+            return label
+        return rows[label].rename(self.joined[label])
 
     def job(
         self,
@@ -64,7 +74,13 @@ class Call:
         leaders: Callable[[Layout], Ints | None] | None = None,
     ) -> Job:
         spec = self.named | ({specs.EVERY: self.unnamed} if self.unnamed else {})
-        return job_of(self.grouped(rows, codes, keys), spec, self.options, leaders=leaders)
+        designs: dict[str, Any] = {
+            option: [self._design(rows, label) for label in labels]
+            for option in _DESIGNS
+            if (labels := getattr(self.options, option))
+        }
+        options = dataclasses.replace(self.options, **designs)
+        return job_of(self.grouped(rows, codes, keys), spec, options, leaders=leaders)
 
     def outline(self, empty: pd.DataFrame, keys: pd.DataFrame) -> Job:
         """The job without rows or groups, which checks the call and names the results."""
@@ -123,10 +139,12 @@ def prepare(source: Source, spec: specs.Spec, options: Options) -> tuple[Any, Ca
     grouping = Grouping(sources, names, source.grouping)
     columns, series = _selected(source, sources)
     running = dataclasses.replace(options, **designs, workers=options.workers or 1, progress=False)
-    call = Call(grouping, columns, series, {}, [], running, table.record(options))
+    call = Call(grouping, columns, series, {}, [], running, table.record(options), joined.names)
 
     design_labels = [label for labels in designs.values() for label in labels or ()]
-    keys = grouping.groups(grouping.distinct(dask_objects.example(frame))).keys
+    # Of the keys alone, since Dask cannot make up values of every dtype.
+    example = dask_objects.example(frame[[label for label in frame.columns if label in sources]])
+    keys = grouping.groups(grouping.distinct(example)).keys
     empty = dask_objects.empty(frame)
     g = call.grouped(empty, np.empty(0, np.int64), keys)
     g = dataclasses.replace(g, selected=source.selection is not None)
@@ -171,6 +189,7 @@ class _Joined:
 
     def __init__(self, parent: Any) -> None:
         self._parent = parent
+        self.names: dict[Hashable, Hashable] = {}
         self.frame = parent.to_frame(_VALUES) if parent.ndim == 1 else parent
 
     def label(self, item: Any, role: str) -> Any:
@@ -184,7 +203,8 @@ class _Joined:
                 "column, and pass that column's name"
             )
         label = f"<{role}>"
-        values = item.to_series() if isinstance(item, dd.Index) else item
+        values = dask_objects.along(item, self._parent) if isinstance(item, dd.Index) else item
+        self.names[label] = item.name
         self.frame = self.frame.assign(**{label: values})
         return label
 

@@ -1,17 +1,17 @@
 """Bring each group's rows together, in their order, and run the pandas engine on them."""
 
 import dataclasses
-from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pdboot._accessors import dask_keys, dask_objects
+from pdboot._accessors import dask_keys, dask_objects, dask_packing
 from pdboot._accessors.dask_call import Call, Results
 from pdboot._accessors.dask_graph import Graph
 from pdboot._accessors.dask_keys import Grouping, Groups
+from pdboot._accessors.dask_packing import Categories, Decoder, Packing
 from pdboot._accessors.keys import key_hashes
 from pdboot._inference import analysis
 from pdboot._results import contrast
@@ -19,7 +19,7 @@ from pdboot._results.contrast import Matching
 from pdboot._results.job import Job, Named
 from pdboot._typing import Bools, Ints
 
-_GROUP, _FAMILY, _ROW = "group", "family", "row"
+_GROUP, _FAMILY = "group", "family"
 _ROW_BITS = 40  # for the position within a partition
 
 
@@ -32,6 +32,14 @@ class Plan:
     empty: pd.DataFrame
     reference: Any
     family: list[int]  # the keys that a family has in common
+    packing: Packing
+
+
+class Surveyed(NamedTuple):
+    """What occurs in some partitions."""
+
+    keys: pd.DataFrame
+    categories: Categories
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +48,7 @@ class Census:
     families: Ints  # each group's
     deserted: Bools  # for each group, whether its family has no rows
     matching: Matching | None
+    decoders: dict[int, Decoder]
 
     def __sizeof__(self) -> int:
         return self.groups.__sizeof__() + self.families.nbytes
@@ -48,14 +57,16 @@ class Census:
 def lazy_table(frame: Any, call: Call, outline: Job, reference: Any = None) -> Any:
     compared = contrast.by_key(outline.keys, reference) if call.options.contrast else {}
     family = [i for i, name in enumerate(outline.keys.columns) if name not in compared]
-    plan = Plan(call, outline, dask_objects.empty(frame), reference, family)
+    empty = dask_objects.empty(frame)
+    packing = Packing.of(empty)
+    plan = Plan(call, outline, empty, reference, family, packing)
     graph = Graph()
-    shared, grouping = graph.constant(plan), graph.constant(call.grouping)
-    keys = [graph.add(Grouping.distinct, grouping, rows) for rows in graph.partitions(frame)]
-    census = graph.add(take_census, shared, graph.reduce(dask_keys.merge, keys))
+    shared = graph.constant(plan)
+    surveyed = [graph.add(survey, shared, rows) for rows in graph.partitions(frame)]
+    census = graph.add(take_census, shared, graph.reduce(merge, surveyed))
 
-    meta = tagged(plan.empty, call.grouping, family)
-    moved = frame.map_partitions(tagged, call.grouping, family, meta=meta, enforce_metadata=False)
+    how = call.grouping, family, packing
+    moved = frame.map_partitions(tagged, *how, meta=tagged(empty, *how), enforce_metadata=False)
     if family and frame.npartitions > 1:
         moved = moved.shuffle(_FAMILY)
     else:
@@ -65,41 +76,51 @@ def lazy_table(frame: Any, call: Call, outline: Job, reference: Any = None) -> A
 
 
 def tagged(
-    rows: pd.DataFrame, grouping: Grouping, family: list[int], partition_info: Any = None
+    rows: pd.DataFrame,
+    grouping: Grouping,
+    family: list[int],
+    packing: Packing,
+    partition_info: Any = None,
 ) -> pd.DataFrame:
-    """With each row's group, family and place. Labels become text, as shuffles need."""
+    """Packed, with each row's group and family, and its place as the index."""
     codes, keys = grouping.factorize(rows)
     first = (partition_info["number"] if partition_info else 0) << _ROW_BITS
-    tags = {
-        _GROUP: key_hashes(keys)[codes],
-        _FAMILY: key_hashes(keys[family])[codes],
-        _ROW: np.arange(first, first + len(rows), dtype=np.int64),
-    }
-    rows = rows.set_axis([str(i) for i in range(rows.shape[1])], axis=1).assign(**tags)
+    tags = {_GROUP: key_hashes(keys)[codes], _FAMILY: key_hashes(keys[family])[codes]}
+    rows = packing.pack(rows).assign(**tags)
+    rows.index = pd.Index(np.arange(first, first + len(rows), dtype=np.int64))
     dropped = keys.isna().any(axis=1).to_numpy() & grouping.keywords.get("dropna", False)
     return rows[~dropped[codes]] if dropped.any() else rows
 
 
-def take_census(plan: Plan, distinct: pd.DataFrame) -> Census:
+def survey(plan: Plan, rows: pd.DataFrame) -> Surveyed:
+    return Surveyed(plan.call.grouping.distinct(rows), plan.packing.categories(rows))
+
+
+def merge(parts: list[Surveyed]) -> Surveyed:
+    keys, categories = zip(*parts, strict=True)
+    return Surveyed(dask_keys.merge(keys), dask_packing.merge(categories))
+
+
+def take_census(plan: Plan, surveyed: Surveyed) -> Census:
+    distinct = surveyed.keys
     groups = plan.call.grouping.groups(distinct)
     matching = Matching.of(groups.keys, plan.reference) if plan.call.options.contrast else None
     families = np.arange(len(groups.keys)) if matching is None else matching.families
     occurring = groups.find(key_hashes(distinct))
-    return Census(
-        groups, families, ~np.isin(families, families[occurring[occurring >= 0]]), matching
-    )
+    deserted = ~np.isin(families, families[occurring[occurring >= 0]])
+    decoders = {i: Decoder.of(found) for i, found in surveyed.categories.items()}
+    return Census(groups, families, deserted, matching, decoders)
 
 
 def resample(plan: Plan, census: Census, rows: pd.DataFrame) -> Results | None:
     if not len(rows) and plan.call.grouping.sources:
         return None
-    rows = rows.take(np.argsort(rows[_ROW].to_numpy(), kind="stable"))
+    rows = rows.take(np.argsort(rows.index.to_numpy(), kind="stable"))
     codes = census.groups.find(rows[_GROUP].to_numpy())
     if (codes < 0).any():
         raise RuntimeError("the keys changed between two readings; call .persist() on the data")
     own = np.flatnonzero(np.isin(census.families, census.families[codes]))
-    labels: list[Hashable] = list(plan.empty.columns)
-    rows = rows[[str(i) for i in range(len(labels))]].set_axis(labels, axis=1)
+    rows = plan.packing.unpack(rows, census.decoders)
     if not plan.call.grouping.sources:
         own = np.zeros(1, np.int64)
     return _results(plan, census, own, rows, np.searchsorted(own, codes))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pdboot._accessors import dask_keys
-from pdboot._accessors.columns import NUMBER, to_floats
+from pdboot._accessors.columns import NUMBER, label_text, to_floats
 from pdboot._accessors.dask_call import Call, Results
 from pdboot._accessors.dask_graph import Graph
 from pdboot._accessors.dask_keys import Groups
@@ -117,7 +117,10 @@ def _lanes(call: Call, rows: pd.DataFrame) -> Iterator[tuple[Lane, Rows, int]]:
 @_quiet
 def survey(call: Call, rows: pd.DataFrame) -> Surveyed:
     for label in call.columns:
-        if rows[label].dtype == object and to_floats(rows[label], str(label))[1] != NUMBER:
+        if rows[label].dtype != object:
+            continue
+        name = label if call.series is None else call.series[0]
+        if to_floats(rows[label].rename(name), label_text(name))[1] != NUMBER:
             raise TypeError(
                 "a column of dtype object holds times, which cannot be summed across partitions; "
                 "convert it to a timedelta dtype, or pass gather=True"

@@ -36,7 +36,6 @@ def source_of(obj: Any) -> Source:
     if pd.api.types.is_list_like(selection):
         selection = list(selection)
     by = [_collection.new_collection(k) if isinstance(k, _expr.Expr) else k for k in obj.by]
-    by = [key.to_series() if isinstance(key, dd.Index) else key for key in by]
     # Dask leaves these None where the user did, which here means pandas' default.
     grouping = {name: getattr(obj, name) is not False for name in ("sort", "observed", "dropna")}
     return Source(parent, by, selection, grouping)
@@ -53,14 +52,33 @@ def example(collection: Any) -> Any:
 
 
 def is_column(series: Any, parent: Any) -> bool:
-    """Whether this is ``parent["w"]``, which must be treated like the name ``"w"``."""
-    known = parent.ndim == 2 and series.name in parent.columns
-    return bool(known and parent[series.name]._name == series._name)
+    """Whether this is ``parent["w"]``, which must be treated like the name ``"w"``.
+
+    It may have been taken from a frame with other columns, which simplifying sees through.
+    """
+    if parent.ndim == 1 or series.name not in parent.columns:
+        return False
+    return bool(parent[series.name].expr.simplify()._name == series.expr.simplify()._name)
 
 
 def lines_up(series: Any, parent: Any) -> bool:
     """Whether the two come from the same partitions, so that joining them moves no row."""
     return bool(_expr.are_co_aligned(parent.expr, series.expr))
+
+
+def along(index: Any, parent: Any) -> Any:
+    """A Dask Index as a Series with the labels of `parent`, matched by position."""
+    meta = _labelled(empty(parent).index, empty(index))
+    how = {"meta": meta, "align_dataframes": False, "enforce_metadata": False}
+    # Its divisions are those of its own values, so neither side may have any while they meet.
+    joined = dd.map_partitions(
+        _labelled, *(i.clear_divisions() for i in (parent.index, index)), **how
+    )
+    return _collection.new_collection(_expr.SetDivisions(joined.expr, parent.divisions))
+
+
+def _labelled(labels: pd.Index, values: pd.Index) -> pd.Series:
+    return values.to_series(index=labels)
 
 
 def concat(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
