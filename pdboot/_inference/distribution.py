@@ -5,9 +5,11 @@ import scipy
 
 from pdboot._caching import cached_property
 from pdboot._engine.arrays import spans
+from pdboot._inference import selection
 from pdboot._typing import Bools, Floats, Ints
 
 _RANK_ROUNDING = 1e-8
+_TYPICAL_OF = 31  # values
 _CHUNK = 2**16  # values, to stay in cache
 
 
@@ -16,22 +18,37 @@ class Distribution:
 
     def __init__(self, values: Floats, probabilities: Floats | None = None) -> None:
         self.weights: Floats | None = None
-        if probabilities is None:
-            self.sorted = np.sort(values, axis=-1)
-        else:
+        if probabilities is not None:
             order = np.argsort(values, axis=-1)
-            self.sorted = np.take_along_axis(values, order, axis=-1)
-            weights = probabilities[order] * ~np.isnan(self.sorted)
+            values = self.sorted = np.take_along_axis(values, order, axis=-1)
+            weights = probabilities[order] * ~np.isnan(values)
             self.weights = weights / weights.sum(axis=-1, keepdims=True)
+        self.values = values  # in the order of ``weights``
+        self.low, self.high = values.min(axis=-1), values.max(axis=-1)
         self.size = np.full(len(values), values.shape[-1])
-        self._complete = not np.isnan(self.sorted[:, -1]).any()
+        self._complete = not np.isnan(self.low).any()
         if not self._complete:
-            self.size -= np.count_nonzero(np.isnan(self.sorted), axis=-1)
-        self._lanes = np.arange(len(values))[:, None]
-        self.low, self.high = self.sorted[:, 0], self._at(self.size[:, None] - 1)[:, 0]
+            self.size -= selection.counts(np.isnan(values))
+            self.low, self.high = np.fmin.reduce(values, axis=-1), np.fmax.reduce(values, axis=-1)
+        self._selects = self._complete and probabilities is None
+
+    @cached_property
+    def sorted(self) -> Floats:
+        return np.sort(self.values, axis=-1)
 
     def _at(self, positions: Ints) -> Floats:
-        return self.sorted[self._lanes, positions]
+        """Most callers ask once, for the tails. One that asks again gains from a sort."""
+        selects, self._selects = self._selects, False
+        if selects and (found := selection.from_tails(self.values, positions)) is not None:
+            return found
+        return self.sorted[np.arange(len(positions))[:, None], positions]
+
+    def _typical(self) -> Floats:
+        """A value from the middle, about which moments do not cancel."""
+        if not self._complete or self.weights is not None:
+            return self._at(self.size[:, None] // 2)[:, 0]
+        some = np.sort(self.values[:, :_TYPICAL_OF])
+        return some[:, some.shape[-1] // 2]
 
     def _powers(self, centre: Floats, unit: Floats, fourth: bool = False) -> Floats:
         """Two moments about ``centre``: the first and second, or the second and fourth.
@@ -39,9 +56,9 @@ class Distribution:
         They are taken in ``unit``, so that they neither overflow nor underflow.
         """
         sums, inverse = np.empty((2, len(centre))), 1 / np.maximum(unit, 1e-300)
-        for span in spans(0, len(centre), _CHUNK // self.sorted.shape[-1]):
+        for span in spans(0, len(centre), _CHUNK // self.values.shape[-1]):
             lanes = slice(*span)
-            scaled = self.sorted[lanes] - centre[lanes, None]
+            scaled = self.values[lanes] - centre[lanes, None]
             scaled *= inverse[lanes, None]
             if not self._complete:
                 np.nan_to_num(scaled, copy=False)
@@ -53,10 +70,7 @@ class Distribution:
 
     @cached_property
     def _moments(self) -> tuple[Floats, Floats, Floats]:
-        centre, unit = (
-            self._at(self.size[:, None] // 2)[:, 0],
-            np.maximum(self.high - self.low, 1e-300),
-        )
+        centre, unit = self._typical(), np.maximum(self.high - self.low, 1e-300)
         mean, square = self._powers(centre, unit)
         variance = np.maximum(square - mean * mean, 0)
         if self.weights is None:
@@ -81,14 +95,10 @@ class Distribution:
     def share_below(self, point: Floats, tolerance: Floats) -> Floats:
         """A tie counts half."""
         ends = (point - tolerance)[:, None], (point + tolerance)[:, None]
-        under, reached = self.sorted < ends[0], self.sorted <= ends[1]
+        under, reached = self.values < ends[0], self.values <= ends[1]
         if self.weights is not None:
             return ((under / 2 + reached / 2) * self.weights).sum(axis=-1).round(12)
-        # Sorted, so the first False ends the count; if there is none, all are counted.
-        counts = (
-            np.where(true[:, -1], self.size, true.argmin(axis=-1)) for true in (under, reached)
-        )
-        return sum(counts) / (2 * self.size)
+        return (selection.counts(under) + selection.counts(reached)) / (2 * self.size)
 
     def quantile(self, p: Floats) -> tuple[Floats, Bools]:
         """The quantiles at ``p`` (lanes, any), and which lie past the outermost value.
@@ -104,9 +114,9 @@ class Distribution:
             return np.where(known, values, np.nan), np.zeros(p.shape, bool)
         rank = (size + 1) * p
         below = np.floor(rank + _RANK_ROUNDING)
-        first, second = (
-            self._at(np.minimum(np.maximum(k, 1), size).astype(int) - 1) for k in (below, below + 1)
-        )
+        ranks = np.minimum(np.maximum(np.concatenate([below, below + 1], axis=-1), 1), size)
+        both = self._at(ranks.astype(int) - 1)
+        first, second = both[:, : below.shape[-1]], both[:, below.shape[-1] :]
         start = scipy.special.ndtri(below / (size + 1))
         part = (scipy.special.ndtri(p) - start) / (
             scipy.special.ndtri((below + 1) / (size + 1)) - start

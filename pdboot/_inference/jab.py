@@ -89,7 +89,7 @@ def countable(units: int, resamples: int) -> bool:
 def counted(evidence: Counted, kind: str) -> Spreads | None:
     plan, influence = evidence.plan, None
     if kind == "corrected" and plan.probabilities is None:
-        size = evidence.distribution.sorted.shape[-1]
+        size = evidence.distribution.values.shape[-1]
         if not countable(plan.design.units, size) or evidence.deleted.members is not None:
             return None
         influence = evidence.deleted.influence
