@@ -1,6 +1,6 @@
 """Bootstrap a Parquet data set larger than a local cluster's memory, also while losing a worker.
 
-python benchmarks/out_of_core.py [--files 100] [--memory 780] [--lose-in-shuffle]
+python benchmarks/out_of_core.py [--files 100] [--memory 780] [--shuffle tasks]
 """
 
 import argparse
@@ -78,14 +78,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--files", type=int, default=100)
     parser.add_argument("--memory", type=int, default=780, help="MB per worker")
-    parser.add_argument(
-        "--lose-in-shuffle",
-        action="store_true",
-        help="end a worker in the grouped run too; recovery needs more than the default memory",
-    )
+    parser.add_argument("--shuffle", choices=["tasks", "p2p"], default="tasks")
     arguments = parser.parse_args()
     with (
-        dask.config.set(SETTINGS),
+        dask.config.set(SETTINGS | {"dataframe.shuffle.method": arguments.shuffle}),
         tempfile.TemporaryDirectory() as folder,
         LocalCluster(
             n_workers=WORKERS,
@@ -112,8 +108,6 @@ def main() -> None:
             whole, seconds = run(client, call(data), lose_worker=False)
             print(f"{name}: {seconds:.0f} s", flush=True)
             print(whole.head(2).to_string(), flush=True)
-            if name == "groups" and not arguments.lose_in_shuffle:
-                continue
             while client.run_on_scheduler(share_drawn):  # until that run is forgotten
                 time.sleep(0.2)
             again, seconds = run(client, call(data), lose_worker=True)
