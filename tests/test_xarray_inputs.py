@@ -155,3 +155,9 @@ def test_a_reference_taken_from_a_coordinate(da, labels):
     expected = da.groupby("k").jack.contrast("mean", labels[1])
     for reference in (da["k"][1], da["k"].variable[1], {"k": da["k"][1]}):
         xr.testing.assert_identical(da.groupby("k").jack.contrast("mean", reference), expected)
+
+
+def test_float32_coordinates_label_cells_as_they_were_written():
+    lat = np.array([60.1], np.float32)
+    array = xr.DataArray([np.arange(9.0)], {"lat": lat}, ["lat", "time"], "a")
+    assert array.jack.fit("mean", dim="time").replicates.columns[0][0] == "a[lat=60.1]"

@@ -40,9 +40,9 @@ def renumbered(
     ``evaluate`` gives its outputs for some rows, their ids, and the keys to hold them.
     """
     keys = {name: key for name in names if (key := _key(data, name)) is not None}
-    ids, distinct = pd.factorize(clusters)
-    if not keys or len(distinct) < 2:
+    if not keys or (clusters == clusters[:1]).all():
         return []
+    ids, distinct = pd.factorize(clusters)
     rows, half = np.arange(len(data)), np.flatnonzero(ids % 2)
     estimate = evaluate(rows, ids, [])
 

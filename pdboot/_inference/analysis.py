@@ -164,7 +164,8 @@ def _grow(part: Part, options: Options, runner: Runner) -> bool:
 
     A fit grows only for its first summary; later ones are just checked.
     """
-    most, part.memo["grown"] = 0 if "grown" in part.memo else _AUTO_MOST, True
+    most = 0 if "grown" in part.memo else _AUTO_MOST
+    part.memo["grown"] = True
     while True:
         e = part.evidence(options, runner)
         varied = e.notes & summary.UNUSABLE == 0
