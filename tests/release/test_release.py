@@ -1,0 +1,55 @@
+"""Programs written against 0.1.0 keep working: its seeded tables, signatures and pickled fits."""
+
+import json
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import released
+
+pytestmark = pytest.mark.filterwarnings("ignore::pdboot.ResamplingWarning")
+
+RECORDED = json.loads(released.read("results.json"))
+# pandas does not read the pickles of later major versions, so each version reads its own.
+PICKLES = pickle.loads(released.read(f"fits-pandas-{min(pd.__version__[0], '3')}.pickle"))
+
+
+def assert_as_recorded(table, recorded):
+    found = released.plain(table)
+    assert list(found) == list(recorded)
+    for name, expected in recorded.items():
+        if any(isinstance(value, str) for value in expected):
+            assert found[name] == expected, name
+        else:
+            # Derivatives by finite differences keep about six digits.
+            np.testing.assert_allclose(found[name], expected, rtol=1e-6, atol=1e-8, err_msg=name)
+
+
+@pytest.mark.parametrize("name", RECORDED["tables"])
+def test_a_seeded_table_is_the_released_one(name, engine):
+    assert_as_recorded(released.CALLS[name](), RECORDED["tables"][name])
+
+
+@pytest.mark.parametrize("source", ["made now", "pickled now", "pickled by the release"])
+@pytest.mark.parametrize("name", RECORDED["fits"])
+def test_a_fit_offers_what_it_did(name, source):
+    if source == "made now":
+        fit = released.FITS[name]()
+    elif source == "pickled now":
+        fit = pickle.loads(pickle.dumps(released.FITS[name]()))
+    else:
+        fit = pickle.loads(PICKLES[name])
+    found = released.readings(fit)
+    for reading, recorded in RECORDED["fits"][name].items():
+        assert_as_recorded(found[reading], recorded)
+
+
+def test_every_released_name_takes_the_arguments_it_did():
+    now = released.signatures()
+    for name, parameters in RECORDED["signatures"].items():
+        assert name in now
+        for position, parameter in enumerate(parameters or []):
+            assert parameter in now[name], name
+            if parameter[1] == "POSITIONAL_OR_KEYWORD":
+                assert now[name][position] == parameter, name
