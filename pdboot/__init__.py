@@ -13,8 +13,8 @@ Importing pdboot registers ``.boot`` and ``.jack`` on pandas and xarray objects.
 """
 
 from pdboot import datasets, stats
-from pdboot._accessors import frames as _frames
-from pdboot._accessors import xarray_accessor as _xarray_accessor
+from pdboot._frontends.pandas import accessor as _frames
+from pdboot._frontends.xarray import accessor as _xarray_accessor
 from pdboot._results.fits import BootstrapFit, JackknifeFit
 from pdboot._version import __version__
 from pdboot._warnings import ResamplingWarning

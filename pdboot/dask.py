@@ -19,6 +19,6 @@ except ImportError as error:
     error.add_note("pdboot.dask needs Dask's DataFrames; pip install 'dask[dataframe,distributed]'")
     raise
 
-from pdboot._accessors import dask_frames as _frames
+from pdboot._frontends.dask import accessor as _frames
 
 _frames.register_accessors()

@@ -14,8 +14,18 @@ import pdboot
 
 ROOT = Path(pdboot.__file__).parent
 LAYERS = [
-    *("__init__", "dask", "datasets", "_accessors", "_results", "_inference", "_engine"),
-    *("stats", "_statistics", "_kernels", "_caching", "_warnings", "_typing", "_version"),
+    *("__init__", "dask", "datasets", "_frontends", "_results", "_plots", "_inference", "_engine"),
+    *(
+        "stats",
+        "_statistics",
+        "_random",
+        "_kernels",
+        "_arrays",
+        "_caching",
+        "_warnings",
+        "_typing",
+        "_version",
+    ),
 ]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdboot import _kernels
-from pdboot._engine import arrays
+from pdboot import _arrays, _kernels
 from pdboot._engine.plans import Plan
 from pdboot._engine.runner import Runner
 from pdboot._engine.sample import TASK_DRAWS
@@ -28,11 +27,11 @@ class Spreads(NamedTuple):
 def linear_variances(influence: Floats, strata: Ints) -> Floats:
     """The bootstrap variance of a sum of ``influence`` when each unit is never drawn."""
     sizes = np.diff(strata)
-    gain = arrays.per_member((sizes > 1) / np.maximum(sizes - 1, 1), strata)
+    gain = _arrays.per_member((sizes > 1) / np.maximum(sizes - 1, 1), strata)
     variances = influence * influence
-    within = arrays.segment_sums(variances, strata)
+    within = _arrays.segment_sums(variances, strata)
     variances *= -((1 + gain) ** 2)
-    variances += within.sum(axis=-1, keepdims=True) + arrays.per_member(within, strata) * gain
+    variances += within.sum(axis=-1, keepdims=True) + _arrays.per_member(within, strata) * gain
     return np.maximum(variances, 0, out=variances)
 
 
@@ -50,7 +49,7 @@ def counted_spreads(plan: Plan, t: Floats, influence: Floats | None, runner: Run
 
     u, known = np.zeros_like(t), np.zeros((len(t), 1))
     if influence is not None:
-        influence = np.nan_to_num(influence / arrays.magnitude(influence)[:, None])
+        influence = np.nan_to_num(influence / _arrays.magnitude(influence)[:, None])
         task = functools.partial(plan.sums, influence[:, None])
         u = runner.collect(task, 0, size, step, threaded=True, weight=0)[:, 0]
         u = (u - (u * weight).sum(axis=-1, keepdims=True) / total) * weight
@@ -65,7 +64,7 @@ def counted_spreads(plan: Plan, t: Floats, influence: Floats | None, runner: Run
     divisor = count if plan.probabilities is not None else np.where(count > 1, count - 1, np.nan)
     variances = known + (excess_sum - (t_sum * t_sum - u_sum * u_sum) / count) / divisor
 
-    share = arrays.per_member(1 - 1 / np.diff(strata), strata)
+    share = _arrays.per_member(1 - 1 / np.diff(strata), strata)
     noise = np.zeros(len(t))
     if plan.probabilities is None:
         scatter = (excess * excess).sum(axis=-1) / total[:, 0] - (excess.sum(-1) / total[:, 0]) ** 2
@@ -77,7 +76,7 @@ def _absent_sums(plan: Plan, terms: Floats, weight: Floats, start: int, stop: in
     n_keys, units = len(plan.keys), plan.design.units
     out = np.zeros((n_keys, terms[..., 0].size // n_keys, units))
     step = max(plan.chunk // (n_keys * units), 8, min(2 * out.shape[1], 512))
-    for first, last in arrays.spans(start, stop, step):
+    for first, last in _arrays.spans(start, stop, step):
         part = terms[..., first:last].copy()
         part[:, 1:] *= weight[:, None, first:last]
         part, counts = part.reshape(n_keys, -1, last - first), plan.counts(first, last)

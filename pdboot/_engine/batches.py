@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from pdboot import _arrays
 from pdboot._caching import cached_property
-from pdboot._engine import arrays, blocks, design
+from pdboot._engine import blocks, design
 from pdboot._engine.design import Design
 from pdboot._engine.function_sample import Evaluator, FunctionSample
 from pdboot._engine.moment_sample import MomentSample
@@ -61,14 +62,14 @@ class Layout:
         """The rows sorted by group, and where each group starts among them."""
         assert self.codes is not None
         dropped = self.n_rows - self.sizes.sum()
-        return arrays.stable_order(self.codes + 1), arrays.offsets_of(self.sizes) + dropped
+        return _arrays.stable_order(self.codes + 1), _arrays.offsets_of(self.sizes) + dropped
 
     def rows_of(self, groups: Ints) -> Ints:
         """The rows of each of ``groups``, end to end."""
         if self.codes is None:
             return np.tile(np.arange(self.n_rows), len(groups))
         order, starts = self._order
-        return order[arrays.ranges(starts[groups], self.sizes[groups])]
+        return order[_arrays.ranges(starts[groups], self.sizes[groups])]
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,7 +204,7 @@ def _count_missing(layout: Layout, request: Request) -> Ints:
 
 def _by_size(lanes: Batch, n: Ints) -> Iterator[Batch]:
     block = lanes.layout.block if isinstance(lanes.layout.block, int) else 0
-    for same in arrays.classes(n):
+    for same in _arrays.classes(n):
         size = int(n[same[0]])
         yield lanes.take(same, n=size, design=design.of_rows(size, block, lanes.layout.block_kind))
 
@@ -212,7 +213,7 @@ def _by_block_length(batch: Batch, resamples: int) -> Iterator[Batch]:
     kind = batch.layout.block_kind
     with np.errstate(all="ignore"):
         lengths = blocks.best_lengths(batch.values()[0], kind).max(axis=1, initial=1)
-    for same in arrays.classes(lengths):
+    for same in _arrays.classes(lengths):
         alike = batch.take(same, design=design.of_rows(batch.n, int(lengths[same[0]]), kind))
         yield from _bounded(alike, resamples, singly=False)
 
@@ -225,12 +226,12 @@ def _bounded(alike: Batch, resamples: int, singly: bool) -> Iterator[Batch]:
     per_lane = max(resamples, int(alike.layout.sizes[alike.groups].max()))
     _, counts = np.unique(alike.groups, return_counts=True)
     sharing = np.repeat(counts, counts)
-    for same in arrays.classes(sharing):
+    for same in _arrays.classes(sharing):
         run = int(sharing[same[0]])
         most = 1 if singly else max(1, _MOST_SHARED_VALUES // per_lane)
         outer = run if run > most else run * max(1, min(most, _MOST_VALUES // per_lane) // run)
-        for first, end in arrays.spans(0, len(same), outer):
-            for span in arrays.spans(first, end, most):
+        for first, end in _arrays.spans(0, len(same), outer):
+            for span in _arrays.spans(first, end, most):
                 yield alike.take(same[slice(*span)])
 
 
@@ -238,7 +239,7 @@ def _by_arrangement(lanes: Batch) -> Iterator[Batch]:
     """With strata or clusters, each group and pattern of missing values has its own design."""
     layout, missing = lanes.layout, lanes.request.missing
     leaders = lanes.groups if layout.leaders is None else layout.leaders[lanes.groups]
-    for together in arrays.classes(leaders):
+    for together in _arrays.classes(leaders):
         family = lanes.take(together)
         rows = layout.rows_of(np.unique(family.groups))
         if layout.leaders is not None:
@@ -260,10 +261,10 @@ def _arranged(lanes: Batch, rows: Ints) -> Iterator[Batch]:
     labels = (v if v is None or every else v[rows] for v in (layout.strata, layout.clusters))
     order, shared = design.arrange(*labels)
     rows = order if every else rows[order]
-    for same in arrays.classes(lanes.groups):
+    for same in _arrays.classes(lanes.groups):
         own, kept = shared, rows
         if layout.leaders is not None and layout.codes is not None:
             mine = layout.codes[rows] == lanes.groups[same[0]]
             sizes = shared.totals(mine.astype(np.int64))
-            own, kept = Design(shared.strata, arrays.offsets_of(sizes)), rows[mine]
+            own, kept = Design(shared.strata, _arrays.offsets_of(sizes)), rows[mine]
         yield lanes.take(same, n=len(kept), design=own, arranged=kept)

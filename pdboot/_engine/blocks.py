@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdboot import _kernels
-from pdboot._engine import arrays
+from pdboot import _arrays, _kernels
 from pdboot._engine.plans import Plan
-from pdboot._engine.stream import Purpose, below, resample_keys, word
 from pdboot._kernels.arithmetic import uniform
+from pdboot._random.stream import Purpose, below, resample_keys, word
 from pdboot._typing import Counts, Floats, Ints
 
 
@@ -33,7 +32,7 @@ class Blocks(Plan):
     def indices(self, start: int, stop: int) -> Ints:
         n = self.design.units
         starts, lengths = self._runs(start, stop)
-        rows = arrays.ranges(starts.ravel(), lengths.ravel())
+        rows = _arrays.ranges(starts.ravel(), lengths.ravel())
         rows -= n * (rows >= n)
         return rows.reshape(len(self.keys), stop - start, n)
 
@@ -63,7 +62,7 @@ def best_lengths(values: Floats, kind: str) -> Ints:
     known = np.isfinite(values)
     x = np.where(known, values, 0)
     x = np.where(known, x - x.sum(axis=-1, keepdims=True) / known.sum(axis=-1, keepdims=True), 0)
-    x /= arrays.magnitude(x)[..., None]
+    x /= _arrays.magnitude(x)[..., None]
 
     quiet_run = max(5, int(np.log10(n)))
     last_lag = int(np.ceil(np.sqrt(n))) + quiet_run

@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from pdboot import _arrays
 from pdboot._caching import cached_property
-from pdboot._engine import arrays
-from pdboot._engine.tiles import Tiles
+from pdboot._random.tiles import Tiles
 from pdboot._typing import Floats, Ints
 
 FEW_IN_STRATUM = 5
@@ -70,7 +70,7 @@ class Design:
     def carrying(self, weights: Floats) -> tuple[Ints, Ints]:
         """For ``weights`` (lanes, rows), the units that have any, and their degrees of freedom."""
         design = self.deleting
-        by_stratum = arrays.segment_sums((design.totals(weights) > 0).astype(int), design.strata)
+        by_stratum = _arrays.segment_sums((design.totals(weights) > 0).astype(int), design.strata)
         units = by_stratum.sum(axis=-1)
         return units, np.maximum(1, units - np.count_nonzero(by_stratum, axis=-1))
 
@@ -80,7 +80,7 @@ class Design:
 
     def totals(self, values: Floats) -> Floats:
         """From a value per row to their sum per unit."""
-        return values if self.clusters is None else arrays.segment_sums(values, self.clusters)
+        return values if self.clusters is None else _arrays.segment_sums(values, self.clusters)
 
     def expand(self, units: Ints) -> tuple[Ints, "Design"]:
         """The rows of the listed units, and their design if the list is a resample.
@@ -91,7 +91,9 @@ class Design:
             return units, self
         sizes = self.clusters[units + 1] - self.clusters[units]
         strata = self.strata if len(units) == self.units else np.array([0, len(units)])
-        return arrays.ranges(self.clusters[units], sizes), Design(strata, arrays.offsets_of(sizes))
+        return _arrays.ranges(self.clusters[units], sizes), Design(
+            strata, _arrays.offsets_of(sizes)
+        )
 
 
 @lru_cache(maxsize=256)
@@ -107,14 +109,16 @@ def arrange(strata: Ints | None, clusters: Ints | None) -> tuple[Ints, Design]:
     """
     if clusters is None:
         assert strata is not None
-        strata = arrays.by_first_appearance(strata)
-        return arrays.stable_order(strata), Design(arrays.offsets_of(np.bincount(strata)))
-    clusters = arrays.by_first_appearance(clusters)
+        strata = _arrays.by_first_appearance(strata)
+        return _arrays.stable_order(strata), Design(_arrays.offsets_of(np.bincount(strata)))
+    clusters = _arrays.by_first_appearance(clusters)
     count = clusters.max() + 1
     offsets = np.array([0, count])
     if strata is not None:
         stratum = np.empty(count, np.int64)
-        stratum[clusters] = arrays.by_first_appearance(strata)
-        clusters = np.argsort(arrays.stable_order(stratum))[clusters]
-        offsets = arrays.offsets_of(np.bincount(stratum))
-    return arrays.stable_order(clusters), Design(offsets, arrays.offsets_of(np.bincount(clusters)))
+        stratum[clusters] = _arrays.by_first_appearance(strata)
+        clusters = np.argsort(_arrays.stable_order(stratum))[clusters]
+        offsets = _arrays.offsets_of(np.bincount(stratum))
+    return _arrays.stable_order(clusters), Design(
+        offsets, _arrays.offsets_of(np.bincount(clusters))
+    )

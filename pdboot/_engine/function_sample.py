@@ -6,8 +6,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from pdboot import _arrays
 from pdboot._caching import cached_property
-from pdboot._engine import arrays, jackknife
+from pdboot._engine import jackknife
 from pdboot._engine.design import Design
 from pdboot._engine.jackknife import Deleted
 from pdboot._engine.listings import Deletions
@@ -72,7 +73,7 @@ class FunctionSample(Sample):
 
     def replicates(self, plan: Plan, start: int, stop: int) -> Floats:
         step = 1 if plan.draws is None else _BATCH // (len(self.keys) * self.design.units)
-        return joined([self._at(plan.indices(*span)) for span in arrays.spans(start, stop, step)])
+        return joined([self._at(plan.indices(*span)) for span in _arrays.spans(start, stop, step)])
 
     def _all_units(self, times: int) -> Ints:
         units = self.design.units
@@ -168,7 +169,7 @@ class FunctionSample(Sample):
     def _tilted(self, design: Design, start: int, stop: int) -> Floats:
         """The shifts as weight moves from each unit's stratum onto the unit, and off it."""
         own = (np.arange(design.units) == np.arange(start, stop)[:, None]).astype(float)
-        move = _STEP * arrays.deviations(own, design.strata)
+        move = _STEP * _arrays.deviations(own, design.strata)
         if self.design.block:
             move = move[:, design.unit_of_row()]
         units = self._all_units(stop - start)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pdboot import _arrays
 from pdboot._caching import cached_property
-from pdboot._engine import arrays
 from pdboot._engine.design import Design
-from pdboot._engine.stream import Purpose, word
+from pdboot._random.stream import Purpose, word
 from pdboot._typing import Floats, Ints, Keys
 
 
@@ -29,12 +29,12 @@ class Deleted:
     @property
     def kept_share(self) -> Floats:
         """(n - 1) / n of each deletion's stratum."""
-        return arrays.per_member(1 - 1 / np.diff(self.strata), self.strata)
+        return _arrays.per_member(1 - 1 / np.diff(self.strata), self.strata)
 
     @cached_property
     def influence(self) -> Floats:
         """What one more draw of each unit adds to the statistic, to first order."""
-        influence = arrays.deviations(self.shifts, self.strata)
+        influence = _arrays.deviations(self.shifts, self.strata)
         influence *= -self.kept_share
         return influence
 
@@ -42,13 +42,13 @@ class Deleted:
         return (self.shifts * self.kept_share).sum(axis=-1)
 
     def standard_error(self) -> Floats:
-        spread = arrays.deviations(self.shifts, self.strata)
+        spread = _arrays.deviations(self.shifts, self.strata)
         spread *= np.sqrt(self.kept_share)
-        return arrays.norm(spread)
+        return _arrays.norm(spread)
 
 
 def acceleration(influence: Floats) -> Floats:
-    scaled = influence / arrays.magnitude(influence)[:, None]
+    scaled = influence / _arrays.magnitude(influence)[:, None]
     squares = np.einsum("lj,lj->l", scaled, scaled)
     cubes = np.einsum("lj,lj,lj->l", scaled, scaled, scaled)
     return np.where(squares == 0, 0.0, cubes / (6 * squares**1.5))
@@ -61,10 +61,10 @@ def random_groups(design: Design, keys: Keys, count: int) -> tuple[Ints, Ints]:
     """
     sizes = np.diff(design.strata)
     groups = np.clip(sizes * count // design.units, np.minimum(sizes, 3), sizes)
-    strata = arrays.offsets_of(groups)
+    strata = _arrays.offsets_of(groups)
     stratum = np.repeat(np.arange(len(sizes)), sizes)
     order = np.argsort(word(word(keys, Purpose.GROUPING), np.arange(design.units)))
-    order = order[arrays.stable_order(stratum[order])]
+    order = order[_arrays.stable_order(stratum[order])]
     members = np.empty(design.units, np.int64)
     members[order] = strata[stratum] + np.arange(design.units) % groups[stratum]
     return members, strata
@@ -81,10 +81,10 @@ def as_reweighted(shifts: Floats, strata: Ints, factors: Floats) -> Floats:
 
     ``factors`` is 1 for a statistic that weighs the strata itself, up to ``pooled_factors``.
     """
-    alone = arrays.per_member(np.diff(strata) == 1, strata)
-    spread = np.where(alone, 0, arrays.deviations(shifts, strata))
+    alone = _arrays.per_member(np.diff(strata) == 1, strata)
+    spread = np.where(alone, 0, _arrays.deviations(shifts, strata))
     gap = np.where(np.diff(strata) > 1, pooled_factors(strata) - 1, 0)
     pools = ((factors - 1) * gap).sum(axis=-1, keepdims=True) > (gap * gap).sum() / 2
     # Plain deletion also shrinks a stratum's share of a pool. Over all strata that cancels.
     level = np.where(pools, np.nanmean(shifts, axis=-1, keepdims=True), shifts - spread)
-    return np.where(alone, 0, spread * arrays.per_member(factors, strata) + level)
+    return np.where(alone, 0, spread * _arrays.per_member(factors, strata) + level)

@@ -8,11 +8,11 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
+from pdboot import _arrays
 from pdboot._caching import cached_property
-from pdboot._engine import arrays
 from pdboot._engine.design import Design
 from pdboot._engine.plans import Plan
-from pdboot._engine.stream import Purpose, below, resample_keys, word
+from pdboot._random.stream import Purpose, below, resample_keys, word
 from pdboot._typing import Counts, Floats, Ints
 
 MOST_EXACT_UNITS = 12
@@ -52,7 +52,7 @@ def _all_counts(sizes: tuple[int, ...]) -> tuple[Counts, Floats]:
             # The stratum's last unit takes what is left; the others take any part of it.
             last = unit == n - 1
             choices = np.ones_like(left) if last else left + 1
-            taken = left if last else arrays.ranges(np.zeros_like(left), choices)
+            taken = left if last else _arrays.ranges(np.zeros_like(left), choices)
             counts = np.column_stack([np.repeat(counts, choices, axis=0), taken.astype(np.uint8)])
             log_chances = (
                 np.repeat(log_chances, choices) - scipy.special.gammaln(np.arange(1, n + 2))[taken]
@@ -130,7 +130,7 @@ class Subsets(Plan):
         read, lacking = np.zeros(len(keys), np.int64), np.full(len(keys), self._chosen)
         while lacking.any():
             subset = np.repeat(np.arange(len(keys)), lacking)
-            drawn = below(word(keys[subset], arrays.ranges(read, lacking)), units)
+            drawn = below(word(keys[subset], _arrays.ranges(read, lacking)), units)
             chosen.reshape(-1)[subset * units + drawn] = 1
             read += lacking
             open_ = np.flatnonzero(lacking)

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from pdboot import _arrays
 from pdboot._caching import cached_property
-from pdboot._engine import arrays
 from pdboot._engine.design import Design
 from pdboot._engine.jackknife import Deleted
 from pdboot._engine.moment_form import MomentForm
@@ -57,7 +57,7 @@ class MomentSample(Sample):
         return self.features.shape[1] == 1 or self.form.statistic.totals
 
     def near_pole(self) -> Any:
-        return self.form.near_pole(self._totals, lambda f: arrays.norm(self._deviations()[:, f]))
+        return self.form.near_pole(self._totals, lambda f: _arrays.norm(self._deviations()[:, f]))
 
     @property
     def step(self) -> int:
@@ -108,10 +108,10 @@ class MomentSample(Sample):
 
     def _chunks(self) -> list[slice]:
         step = max(64, _CHUNK // self.lanes)
-        return [slice(*span) for span in arrays.spans(0, self.design.units, step)]
+        return [slice(*span) for span in _arrays.spans(0, self.design.units, step)]
 
     def _deviations(self) -> Floats:
-        return arrays.deviations(self.form.smooth(self.features), self.design.strata)
+        return _arrays.deviations(self.form.smooth(self.features), self.design.strata)
 
     def _influence(self, deviations: Floats) -> Floats:
         gradient = self.form.gradient(self._totals, self._rows)[..., 0]
@@ -169,7 +169,7 @@ class MomentSample(Sample):
         deviations, strata = self._deviations(), self.design.strata
         pairs = list(itertools.combinations_with_replacement(range(deviations.shape[1]), 2))
         within = [
-            arrays.segment_sums(deviations[:, a] * deviations[:, b], strata) for a, b in pairs
+            _arrays.segment_sums(deviations[:, a] * deviations[:, b], strata) for a, b in pairs
         ]
         spreads = np.empty((self.lanes, self.design.units))
         without = _SumsWithout(self)
@@ -183,7 +183,7 @@ class MomentSample(Sample):
                 variance += (1 if a == b else 2) * gradient[:, a] * gradient[:, b] * covariance
             spreads[:, units] = np.sqrt(np.maximum(variance, 0))
         spreads *= self.form.unit
-        return spreads, arrays.norm(self._influence(deviations))
+        return spreads, _arrays.norm(self._influence(deviations))
 
 
 class _SumsWithout:
@@ -199,7 +199,7 @@ class _SumsWithout:
         self._top_stratum = np.searchsorted(self._strata, self._top, side="right") - 1
         self._rest = features.copy()
         np.put_along_axis(self._rest, self._top, 0, axis=-1)
-        self._by_stratum = arrays.segment_sums(self._rest, self._strata)
+        self._by_stratum = _arrays.segment_sums(self._rest, self._strata)
         self._total = self._by_stratum.sum(axis=-1, keepdims=True)
 
     def strata_at(self, units: slice) -> tuple[Ints, Floats]:

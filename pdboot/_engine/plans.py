@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdboot import _kernels
+from pdboot._arrays import spans
 from pdboot._caching import cached_property
-from pdboot._engine.arrays import spans
 from pdboot._engine.design import Design
-from pdboot._engine.tiles import Tiles
+from pdboot._random.tiles import Tiles
 from pdboot._typing import Counts, Floats, Ints, Keys
 
 # Elements handled at once, so that the working arrays stay in the second-level cache.

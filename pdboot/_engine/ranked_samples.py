@@ -4,9 +4,8 @@ from abc import abstractmethod
 
 import numpy as np
 
-from pdboot import _kernels
+from pdboot import _arrays, _kernels
 from pdboot._caching import cached_property
-from pdboot._engine import arrays
 from pdboot._engine.design import Design
 from pdboot._engine.jackknife import Deleted
 from pdboot._engine.plans import Plan, joined, products
@@ -45,7 +44,7 @@ class _RankedSample(Sample):
         held = len(self.keys) * self.design.units if plan.compiled else self.values.size
         parts = [
             self._at(plan.counts(*span), plan.draws, plan.compiled)
-            for span in arrays.spans(start, stop, plan.chunk // held)
+            for span in _arrays.spans(start, stop, plan.chunk // held)
         ]
         return joined(parts)
 

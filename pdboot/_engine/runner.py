@@ -20,7 +20,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from pdboot._engine.arrays import spans
+from pdboot._arrays import spans
 from pdboot._engine.progress import Progress
 from pdboot._typing import Floats
 

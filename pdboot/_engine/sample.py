@@ -14,7 +14,7 @@ from pdboot._engine.jackknife import Deleted
 from pdboot._engine.listings import Deletions
 from pdboot._engine.plans import Draws, Plan
 from pdboot._engine.runner import Runner
-from pdboot._engine.stream import Purpose, resample_keys
+from pdboot._random.stream import Purpose, resample_keys
 from pdboot._statistics.base import Statistic
 from pdboot._typing import Array, Bools, Floats, Ints, Keys
 

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdboot import _kernels
-from pdboot._engine import arrays
+from pdboot import _arrays, _kernels
 from pdboot._engine.plans import Plan, joined
 from pdboot._engine.runner import SERIAL, Runner, Task
 from pdboot._engine.sample import TASK_DRAWS, Sample
@@ -35,7 +34,7 @@ class Nested:
         elif self.source == "jackknife":
             errors = sample.deleted(runner).standard_error()
         elif self.source == "delta":
-            errors = arrays.norm(sample.derivatives(runner).influence)
+            errors = _arrays.norm(sample.derivatives(runner).influence)
         else:
             errors = _spread(self._inner_replicates())
         return np.where(errors <= self.tolerance, 0.0, errors)
@@ -86,7 +85,7 @@ class Nested:
         alone = sample.ragged or (self.formula is not None and self.formula.ragged)
         step = 1 if alone else _CHUNK // (sample.lanes * max(held, sample.design.units))
         parts = []
-        for first, last in arrays.spans(start, stop, step):
+        for first, last in _arrays.spans(start, stop, step):
             values = work(self._below(plan, first, last))
             lead = values.shape[:-1]
             values = values.reshape(*lead, len(sample.keys), last - first, -1).swapaxes(-1, -2)
@@ -167,4 +166,4 @@ def _spread(values: Floats) -> Floats:
     centred[~finite] = 0
     centred -= (centred.sum(axis=-1) / count)[:, None]
     centred[~finite] = 0
-    return arrays.norm(centred) / np.sqrt(count - 1.0)
+    return _arrays.norm(centred) / np.sqrt(count - 1.0)

@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdboot import _kernels
-from pdboot._engine import arrays
+from pdboot import _arrays, _kernels
 from pdboot._engine.design import Design
 from pdboot._engine.moment_form import MomentForm
 from pdboot._engine.moment_sample import MomentSample
@@ -92,7 +91,7 @@ class Sums(NamedTuple):
     def of(cls, rows: Rows, form: MomentForm, first: int, resampled: Floats) -> "Sums":
         """``first`` is the number of the lane's rows before these."""
         parts = []
-        for start, stop in arrays.spans(0, rows.size, _CHUNK):
+        for start, stop in _arrays.spans(0, rows.size, _CHUNK):
             features = rows.features(form, start, stop)
             centred = features - features.mean(axis=1, keepdims=True)
             top, each = np.abs(features).argmax(axis=1), np.arange(len(features))
@@ -240,7 +239,7 @@ class Whole:
         whole = form.scaled(self.totals.swapaxes(0, 1), self.rows)
         gain = sums.size / (sums.size - 1)
         parts = []
-        for start, stop in arrays.spans(0, rows.size, _CHUNK):
+        for start, stop in _arrays.spans(0, rows.size, _CHUNK):
             own = rows.features(form, start, stop)
             is_top = np.arange(first + start, first + stop) == sums.top[:, None]
             rest = sums.rest[:, None]

@@ -36,7 +36,7 @@ def check(options: Options, statistics: Sequence[Statistic], for_fit: bool = Fal
 def _idle(options: Options, statistics: Sequence[Statistic], for_fit: bool) -> Iterator[str]:
     given, methods = options.given, set(options.method)
     functions = callable(options.studentize) or any(isinstance(s, UserFunction) for s in statistics)
-    for name in sorted(given & {"raw", "errors"}):
+    for name in sorted(given & {"raw", "errors", "ignore_index"}):
         if not functions and not for_fit:
             yield f"{name} applies to your own functions, and all statistics here are built in"
     if "skipna" in given and all(isinstance(s, UserFunction) and s.whole_rows for s in statistics):

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import scipy
 
+from pdboot import _arrays
 from pdboot._caching import cached_property
-from pdboot._engine import arrays
 from pdboot._engine.absence import Spreads
 from pdboot._engine.design import FEW_IN_STRATUM
 from pdboot._engine.jackknife import Deleted
@@ -78,7 +78,7 @@ class _Pair(Evidence):
     def _variance_shares(self, errors: Sequence[Floats]) -> Floats:
         """The part of the contrast's variance that each independent side brings, (lanes, 2)."""
         parts = np.stack([errors[0], errors[1] * (self.estimate if self._ratio else 1)], axis=-1)
-        return (parts / arrays.norm(parts)[:, None]) ** 2
+        return (parts / _arrays.norm(parts)[:, None]) ** 2
 
     @cached_property
     def freedom(self) -> Any:  # type: ignore[override]
@@ -177,14 +177,14 @@ def compare(
 def _fill(
     result: Summary, parts: Sequence[Part], rows: Ints, own: Ints, reference: Ints, options: Options
 ) -> None:
-    offsets = arrays.offsets_of(np.array([part.lanes for part in parts], np.int64))
+    offsets = _arrays.offsets_of(np.array([part.lanes for part in parts], np.int64))
     homes = [np.searchsorted(offsets, side, side="right") - 1 for side in (own, reference)]
 
     def pair(at: Ints) -> _Pair:
         sides = zip((own, reference), (home[at[0]] for home in homes), strict=True)
         return _Pair([(parts[i], side[at] - offsets[i]) for side, i in sides], options)
 
-    sets = [rows[same] for same in arrays.classes(homes[0][rows], homes[1][rows])]
+    sets = [rows[same] for same in _arrays.classes(homes[0][rows], homes[1][rows])]
     joint = None
     if options.simultaneous:
         joint = p_values.Joint(np.bincount(reference[rows]))

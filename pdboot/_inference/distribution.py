@@ -3,8 +3,8 @@
 import numpy as np
 import scipy
 
+from pdboot._arrays import spans
 from pdboot._caching import cached_property
-from pdboot._engine.arrays import spans
 from pdboot._inference import selection
 from pdboot._typing import Bools, Floats, Ints
 

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from pdboot._engine import arrays, jackknife
+from pdboot import _arrays
+from pdboot._engine import jackknife
 from pdboot._inference import notes
 from pdboot._inference.distribution import Distribution
 from pdboot._inference.evidence import Evidence, SampleEvidence
@@ -96,7 +97,7 @@ def _also(bounds: Bounds, extreme: Bools) -> Bounds:
 def abc(e: SampleEvidence, p: Floats) -> Bounds:
     """DiCiccio and Efron (1992), walking along the least favourable direction."""
     influence, bias = e.derivatives
-    sigma, a = arrays.norm(influence), jackknife.acceleration(influence)
+    sigma, a = _arrays.norm(influence), jackknife.acceleration(influence)
     direction = influence / _positive(sigma)[:, None]
     steps = np.tile([_CURVATURE_STEP, -_CURVATURE_STEP], (len(sigma), 1))
     bend = e.sample.along(direction, steps).sum(axis=-1) / (2 * sigma * _CURVATURE_STEP**2)

@@ -4,7 +4,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pdboot._engine import arrays
+from pdboot import _arrays
 from pdboot._engine.absence import Spreads, counted_spreads, linear_variances
 from pdboot._engine.jackknife import Deleted
 from pdboot._engine.plans import Plan
@@ -116,13 +116,13 @@ def _of_blocks(evidence: Sampled) -> Spreads | None:
         ):
             return None
         influence = evidence.deleted.influence
-        relative = np.sqrt(linear_variances(influence / arrays.norm(influence)[:, None], strata))
+        relative = np.sqrt(linear_variances(influence / _arrays.norm(influence)[:, None], strata))
         relative[~influence.any(axis=-1)] = 1
     damping = 1 if design.block_kind == "stationary" or design.block == 1 else np.sqrt(2 / 3)
     relative = 1 + damping * (relative - 1)
     if closed is not None and closed[1] is None:
         # A quantile's error also varies with the gaps between its neighbours, as if independent.
-        gaps = closed[0] / (arrays.norm(closed[0]) / np.sqrt(design.units))[:, None]
+        gaps = closed[0] / (_arrays.norm(closed[0]) / np.sqrt(design.units))[:, None]
         relative, strata = (
             np.concatenate([relative, gaps], axis=-1),
             np.append(strata, strata[-1] + design.units),
@@ -146,6 +146,6 @@ def combine(found: Spreads | None, se: Floats, kind: str) -> tuple[Floats, Any]:
 
 
 def _jackknife_variance(values: Floats, strata: Ints) -> Floats:
-    squares = arrays.deviations(values, strata)
+    squares = _arrays.deviations(values, strata)
     squares *= squares
-    return arrays.segment_sums(squares, strata) @ (1 - 1 / np.diff(strata))
+    return _arrays.segment_sums(squares, strata) @ (1 - 1 / np.diff(strata))

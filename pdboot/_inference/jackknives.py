@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from pdboot._engine import arrays, jackknife
+from pdboot import _arrays
+from pdboot._engine import jackknife
 from pdboot._engine.jackknife import Deleted
 from pdboot._engine.listings import Subsets
 from pdboot._engine.runner import Runner
@@ -73,9 +74,9 @@ def _of_kind(sample: Sample, options: Options, runner: Runner) -> Jackknife:
     influence, bias = sample.derivatives(runner)
     design = sample.design
     strata = design.deleting.strata
-    share = arrays.per_member(1 - 1 / np.diff(strata), strata)
+    share = _arrays.per_member(1 - 1 / np.diff(strata), strata)
     deleted = Deleted(-influence / np.where(share > 0, share, 1), strata, _blocks(sample))
-    se, acceleration = arrays.norm(influence), jackknife.acceleration(influence)
+    se, acceleration = _arrays.norm(influence), jackknife.acceleration(influence)
     return Jackknife(
         sample.estimate,
         bias,
@@ -98,7 +99,7 @@ def of_deleted(
 
 
 def _others(strata: Ints) -> Ints:
-    return arrays.per_member(np.diff(strata) - 1, strata)
+    return _arrays.per_member(np.diff(strata) - 1, strata)
 
 
 def _blocks(sample: Sample) -> Ints | None:
@@ -124,7 +125,7 @@ def _delete_d(
     known = np.isfinite(shifts)
     count, leverage = np.count_nonzero(known, axis=-1), (design.units - d) / d
     mean = np.where(known, shifts, 0).sum(axis=-1) / count
-    se = arrays.norm(np.where(known, shifts - mean[:, None], 0)) * np.sqrt(leverage / count)
+    se = _arrays.norm(np.where(known, shifts - mean[:, None], 0)) * np.sqrt(leverage / count)
     bits = bits | notes.FAILED * (count < plan.size)
     acceleration = np.full(sample.lanes, np.nan)  # defined by single deletions
     subsets = Deleted(shifts, np.array([0, plan.size]), values=values)

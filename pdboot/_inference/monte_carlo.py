@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pdboot._engine.stream import word
 from pdboot._inference.evidence import Evidence
+from pdboot._random.stream import word
 from pdboot._typing import Floats
 
 _HALVES = 48

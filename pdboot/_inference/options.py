@@ -37,7 +37,17 @@ SUMMARY_OPTIONS = {
     "jack": ("method", "confidence_level", "alternative", "details"),
 }
 RUN_OPTIONS = ("workers", "executor", "progress")
-_DATA_OPTIONS = ("rng", "strata", "cluster", "weights", "block", "skipna", "errors", "raw")
+_DATA_OPTIONS = (
+    "rng",
+    "strata",
+    "cluster",
+    "weights",
+    "block",
+    "skipna",
+    "errors",
+    "raw",
+    "ignore_index",
+)
 ACCEPTED = {
     "boot": (
         "n_resamples",
@@ -84,6 +94,7 @@ class Options:
     errors: str = "raise"
     details: bool = False
     raw: bool = False
+    ignore_index: bool | None = None
     workers: int | None = None
     executor: Any = None
     progress: bool | str = "auto"
@@ -314,6 +325,7 @@ _CHECKS: dict[str, Check] = {
     "errors": _choice("raise", "skip"),
     "details": flag,
     "raw": flag,
+    "ignore_index": flag,
     "workers": _count(1, 1024),
     "executor": _executor,
     "progress": _progress,

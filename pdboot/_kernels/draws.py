@@ -1,4 +1,4 @@
-"""Kernels that make the draws of ``_engine.stream``, which documents the layout.
+"""Kernels that make the draws of ``_random.stream``, which documents the layout.
 
 Indices are unsigned throughout: Numba guards every signed index against being negative, and
 that guard costs as much as the rest of these loops.

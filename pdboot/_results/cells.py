@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdboot._engine.arrays import spans
+from pdboot._arrays import spans
 from pdboot._inference import analysis, notes
 from pdboot._inference.options import BOOT_METHODS, Options
 from pdboot._inference.summary import Summary

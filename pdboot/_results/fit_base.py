@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pdboot._engine import arrays
+from pdboot import _arrays
 from pdboot._engine.jackknife import Deleted
 from pdboot._engine.runner import Runner
 from pdboot._inference import analysis, combinations, options
@@ -131,7 +131,7 @@ class Fit(ABC):
         strata = part.sample.design.deleting.strata
         if part.sample.design.independent_units < 2:
             return np.full((part.lanes, strata[-1]), np.nan)
-        return self._deleted(part, runner).influence * arrays.per_member(np.diff(strata), strata)
+        return self._deleted(part, runner).influence * _arrays.per_member(np.diff(strata), strata)
 
     def _deleted(self, part: Part, runner: Runner) -> Deleted:
         """Single deletions, even where the acceleration made do with groups of units."""
@@ -170,7 +170,7 @@ class Fit(ABC):
             scores = [self._scores(estimates[i].part, estimates[i].lane) for i in members]
             shortest = min(map(len, scores))
             unit = np.nan_to_num(np.array([score[:shortest] for score in scores]))
-            unit /= np.maximum(arrays.norm(unit), np.finfo(float).tiny)[:, None]
+            unit /= np.maximum(_arrays.norm(unit), np.finfo(float).tiny)[:, None]
             matrix[np.ix_(members, members)] = unit @ unit.T * np.outer(se[members], se[members])
         return pd.DataFrame(matrix, self._columns(), self._columns())
 
@@ -218,7 +218,7 @@ class Fit(ABC):
         >>> ax.get_xlabel()
         'mean of body_mass_g'
         """
-        from pdboot._results import plots
+        from pdboot import _plots as plots
 
         wanted = {"group": group, "column": column, "statistic": statistic}
         return plots.plot(self, kind, ax, n_labels=n_labels, **wanted, **options)

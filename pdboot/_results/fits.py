@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdboot._engine import arrays
+from pdboot import _arrays
 from pdboot._engine.jackknife import Deleted
 from pdboot._engine.runner import SERIAL, Runner
 from pdboot._inference import analysis
@@ -84,7 +84,7 @@ class BootstrapFit(Fit):
         key = estimate.lane * len(plan.keys) // part.lanes
         plan = dataclasses.replace(plan, keys=plan.keys[[key]])
         positions = np.searchsorted(self._job.layout.rows_of(np.array([number])), estimate.rows())
-        spans = arrays.spans(0, part.memo["size"], plan.chunk // design.units)
+        spans = _arrays.spans(0, part.memo["size"], plan.chunk // design.units)
         units = np.concatenate([plan.indices(*span)[0] for span in spans])
         if design.clusters is None:
             return positions[units]
@@ -130,7 +130,9 @@ class JackknifeFit(Fit):
             return deleted.shifts[lane] - np.nanmean(deleted.shifts[lane])
         if self._job.options.kind == "infinitesimal":
             return deleted.influence[lane]
-        return arrays.deviations(deleted.shifts[lane], deleted.strata) * np.sqrt(deleted.kept_share)
+        return _arrays.deviations(deleted.shifts[lane], deleted.strata) * np.sqrt(
+            deleted.kept_share
+        )
 
     @property
     def pseudovalues(self) -> pd.DataFrame:

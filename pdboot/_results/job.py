@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pdboot._engine.arrays import offsets_of
+from pdboot._arrays import offsets_of
 from pdboot._engine.batches import Layout, Request
 from pdboot._inference.analysis import Part
 from pdboot._inference.options import Options

@@ -6,6 +6,14 @@ import types
 from collections.abc import Collection
 from typing import Any, NoReturn
 
+_MOVED = {
+    "pdboot._accessors.frames": "pdboot._frontends.pandas.accessor",
+    "pdboot._accessors.functions": "pdboot._frontends.functions.calls",
+    "pdboot._accessors.outputs": "pdboot._frontends.functions.outputs",
+    "pdboot._accessors.xarray_jobs": "pdboot._frontends.xarray.jobs",
+    "pdboot._engine.tiles": "pdboot._random.tiles",
+}
+
 
 class _Lost:
     def __call__(self, *args: Any, weights: Any = None, **kwargs: Any) -> NoReturn:
@@ -41,6 +49,10 @@ def loads(data: bytes) -> Any:
     lost: dict[int, _Lost] = {}
 
     class Unpickler(pickle.Unpickler):
+        def find_class(self, module: str, name: str) -> Any:
+            module = _MOVED.get(module, module).replace("pdboot._accessors", "pdboot._frontends")
+            return super().find_class(module, name)
+
         def persistent_load(self, pid: int) -> _Lost:
             return lost.setdefault(pid, _Lost())
 

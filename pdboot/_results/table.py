@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdboot._engine.arrays import classes
+from pdboot._arrays import classes
 from pdboot._inference import analysis, notes
 from pdboot._inference.options import ACCEPTED, RUN_OPTIONS, Options
 from pdboot._inference.summary import Summary

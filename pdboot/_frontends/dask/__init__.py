@@ -1,0 +1,1 @@
+"""Dask collections to a graph of jobs."""

@@ -1,0 +1,80 @@
+"""The accessors on Dask collections: which way a call is run, and what is refused."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from pdboot._frontends import specs
+from pdboot._frontends.dask import call as dask_call
+from pdboot._frontends.dask import gathered as dask_gathered
+from pdboot._frontends.dask import in_place as dask_in_place
+from pdboot._frontends.dask import objects as dask_objects
+from pdboot._frontends.dask.call import Call
+from pdboot._frontends.methods import Accessor
+from pdboot._inference import split_evidence
+from pdboot._inference.options import Options, flag
+from pdboot._results.job import Job
+
+
+class _Dask(Accessor):
+    _extra = ("gather",)
+
+    def _agg(self, spec: specs.Spec, options: Options, gather: Any = None) -> Any:
+        return self._contrast(spec, options, None, gather)
+
+    def _fit(self, spec: specs.Spec, options: Options, gather: Any = None) -> Any:
+        raise TypeError(
+            "a fit keeps the rows in memory, so Dask collections have none; use agg, which takes "
+            "lists of methods and levels, or .compute() the data first"
+        )
+
+    def _contrast(
+        self, spec: specs.Spec, options: Options, reference: Any, gather: Any = None
+    ) -> Any:
+        _check_running(options)
+        source = dask_objects.source_of(self._obj)
+        gather = bool(source.by or options.contrast) if gather is None else flag("gather", gather)
+        frame, call, outline = dask_call.prepare(source, spec, options)
+        if gather:
+            return dask_gathered.lazy_table(frame, call, outline, reference)
+        for what, instead in _obstacles(frame, call, outline):
+            raise ValueError(
+                f"{what} needs the rows in one place, and here they stay in their partitions; "
+                f"pass gather=True if {'each group fits' if source.by else 'they fit'} on one "
+                f"worker, or else {instead}"
+            )
+        return dask_in_place.lazy_table(frame, call, outline)
+
+
+class Boot(_Dask, resampler="boot"):
+    """Bootstrap estimates, standard errors and confidence intervals, computed lazily."""
+
+
+class Jack(_Dask, resampler="jack"):
+    """Jackknife estimates, standard errors and confidence intervals, computed lazily."""
+
+
+def register_accessors() -> None:
+    dask_objects.register("boot", Boot)
+    dask_objects.register("jack", Jack)
+
+
+def _check_running(options: Options) -> None:
+    if options.executor is not None:
+        raise ValueError(
+            "executor does not apply to Dask collections, whose scheduler spreads the work; "
+            "leave it out, or pass it to the same call on the pandas object"
+        )
+    if options.progress is True:
+        raise ValueError(
+            "progress=True does not apply to a lazy table; leave it out, and watch .compute() with "
+            "Dask's dashboard or dask.diagnostics.ProgressBar"
+        )
+
+
+def _obstacles(frame: Any, call: Call, outline: Job) -> Iterator[tuple[str, str]]:
+    yield from split_evidence.obstacles(call.options, [r.statistic for r in outline.requests])
+    if call.options.contrast:
+        yield "contrast", "use agg, whose groups are independent, so their squared errors add"
+    for label in call.columns:
+        if frame.dtypes[label].kind == "M":  # each partition would count from its own first row
+            yield "a datetime column", "subtract a fixed date, since timedeltas work"

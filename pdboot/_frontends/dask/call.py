@@ -1,0 +1,226 @@
+"""A call on a Dask collection, in a form that workers can apply to any of its rows."""
+
+import contextlib
+import dataclasses
+import sys
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+
+from pdboot._arrays import offsets_of
+from pdboot._engine.batches import Layout
+from pdboot._frontends import specs
+from pdboot._frontends.columns import NUMBER
+from pdboot._frontends.dask import objects as dask_objects
+from pdboot._frontends.dask.keys import Grouping
+from pdboot._frontends.dask.objects import Source
+from pdboot._frontends.pandas.accessor import every_column, job_of
+from pdboot._frontends.pandas.groups import Grouped
+from pdboot._inference import analysis, notes
+from pdboot._inference.options import Options
+from pdboot._inference.summary import Summary
+from pdboot._results import table
+from pdboot._results.job import Job, Named
+from pdboot._statistics.base import Statistic
+from pdboot._typing import Array, Ints
+from pdboot._warnings import ResamplingWarning
+
+_VALUES = "<values>"  # the label of a Series within the frame
+_DESIGNS = ("strata", "cluster", "weights")
+
+
+class Results(NamedTuple):
+    """Some of the table's lanes, with ``group`` counted over the whole collection."""
+
+    lanes: Summary
+    named: Named
+
+
+@dataclass(frozen=True, eq=False)
+class Call:
+    grouping: Grouping
+    columns: list[Hashable]  # those to summarise
+    series: tuple[Hashable] | None  # the name, if they are a Series
+    named: specs.Spec
+    unnamed: list[Statistic]  # those under ``specs.EVERY``, which does not survive pickling
+    options: Options  # with designs as labels
+    record: dict[str, Any]
+    joined: dict[Hashable, Hashable]  # the labels given to Series, and their own names
+
+    def grouped(self, rows: pd.DataFrame, codes: Ints, keys: pd.DataFrame) -> Grouped:
+        """As the user has the data, so that no message shows a label made up here."""
+        data = rows[self.columns]
+        if self.series is not None:
+            data = data.iloc[:, 0]
+            data.name = self.series[0]
+        added = [label for label in self.joined if label in rows.columns]
+        parent = data if _VALUES in rows.columns else rows.drop(columns=added) if added else rows
+        return Grouped(data, parent, codes if self.grouping.sources else None, keys, False)
+
+    def _design(self, rows: pd.DataFrame, label: Hashable) -> Any:
+        """The name or the Series that the user passed."""
+        if label not in self.joined:
+            return label
+        return rows[label].rename(self.joined[label])
+
+    def job(
+        self,
+        rows: pd.DataFrame,
+        codes: Ints,
+        keys: pd.DataFrame,
+        leaders: Callable[[Layout], Ints | None] | None = None,
+    ) -> Job:
+        spec = self.named | ({specs.EVERY: self.unnamed} if self.unnamed else {})
+        designs: dict[str, Any] = {
+            option: [self._design(rows, label) for label in labels]
+            for option in _DESIGNS
+            if (labels := getattr(self.options, option))
+        }
+        options = dataclasses.replace(self.options, **designs)
+        return job_of(self.grouped(rows, codes, keys), spec, options, leaders=leaders)
+
+    def outline(self, empty: pd.DataFrame, keys: pd.DataFrame) -> Job:
+        """The job without rows or groups, which checks the call and names the results."""
+        job = self.job(empty, np.empty(0, np.int64), keys.iloc[: int(not self.grouping.sources)])
+        return dataclasses.replace(job, keys=job.keys.iloc[:0])
+
+    def table(
+        self, outline: Job, keys: pd.DataFrame, found: Sequence[Results], references: Any = None
+    ) -> pd.DataFrame:
+        lanes = {name: np.concatenate([r.lanes[name] for r in found]) for name in found[0].lanes}
+        firsts = offsets_of(np.array([len(r.named.names) for r in found]))
+        named = Named(
+            [name for r in found for name in r.named.names],
+            np.concatenate([r.named.codes + firsts[i] for i, r in enumerate(found)]),
+        )
+        job = dataclasses.replace(outline, keys=keys)
+        result = table.build(job, lanes, named, self.options, references, warn=False)
+        result.attrs["pdboot"] = self.record
+        _report(lanes["note"])
+        return result
+
+    def blank_table(self, outline: Job, references: Any = None) -> pd.DataFrame:
+        """The table's columns and dtypes."""
+        lanes = analysis.gather([], [], self.options)
+        names = [name for request in outline.names for name in request]
+        if self.options.contrast:
+            ratio = self.options.contrast == "ratio"
+            names = [name._replace(kind=NUMBER if ratio else name.kind.spread) for name in names]
+        named = Named(names, np.empty(0, np.int64))
+        return self.table(outline, outline.keys, [Results(lanes, named)], references)
+
+
+def _report(bits: Array) -> None:
+    """On a cluster a plain warning would only reach the worker's log."""
+    distributed = sys.modules.get("distributed")
+    if distributed is not None and bits.any():
+        with contextlib.suppress(ValueError):
+            distributed.get_worker()
+            return distributed.warn(notes.message(bits), ResamplingWarning)
+    notes.report(bits)
+
+
+def prepare(source: Source, spec: specs.Spec, options: Options) -> tuple[Any, Call, Job]:
+    """A Dask DataFrame of just the columns needed, the call on it, and the call's outline."""
+    joined = _Joined(source.parent)
+    sources = tuple(joined.label(key, f"key {i}") for i, key in enumerate(source.by))
+    designs: dict[str, Any] = {
+        name: joined.design(name, getattr(options, name)) for name in _DESIGNS
+    }
+    frame = joined.frame
+    index_name = dask_objects.empty(frame).index.name
+    names = tuple(
+        key.name if isinstance(key, dd.Series) else index_name if callable(key) else key
+        for key in source.by
+    )
+    grouping = Grouping(sources, names, source.grouping)
+    columns, series = _selected(source, sources)
+    running = dataclasses.replace(options, **designs, workers=options.workers or 1, progress=False)
+    call = Call(grouping, columns, series, {}, [], running, table.record(options), joined.names)
+
+    design_labels = [label for labels in designs.values() for label in labels or ()]
+    # Of the keys alone, since Dask cannot make up values of every dtype.
+    example = dask_objects.example(frame[[label for label in frame.columns if label in sources]])
+    keys = grouping.groups(grouping.distinct(example)).keys
+    empty = dask_objects.empty(frame)
+    g = call.grouped(empty, np.empty(0, np.int64), keys)
+    g = dataclasses.replace(g, selected=source.selection is not None)
+    call = _pinned(call, g, spec, design_labels)
+    call.outline(empty, keys)  # on all columns, so that an error can suggest any of them
+
+    statistics = specs.statistics_of(spec)
+    if series is None and not any(map(specs.whole_rows, statistics)):
+        read = [*call.named, *(label for s in statistics for label in s.columns)]
+        call = dataclasses.replace(call, columns=[c for c in columns if c in read])
+    needed = [*call.columns, *design_labels, *sources]
+    frame = frame[[label for label in frame.columns if label in needed]].optimize()
+    return frame, call, call.outline(dask_objects.empty(frame), keys)
+
+
+def _selected(source: Source, keys: Sequence[Any]) -> tuple[list[Hashable], tuple[Hashable] | None]:
+    if source.parent.ndim == 1:
+        return [_VALUES], (source.parent.name,)
+    if source.selection is None:
+        return [label for label in source.parent.columns if label not in keys], None
+    if isinstance(source.selection, list):
+        return source.selection, None
+    return [source.selection], (source.selection,)
+
+
+def _pinned(call: Call, g: Grouped, spec: specs.Spec, design_labels: list[Hashable]) -> Call:
+    """With the columns chosen here by dtype, or each partition might choose others by value."""
+    if specs.EVERY not in spec:
+        return dataclasses.replace(call, named=spec)
+    singles = [statistic for statistic in spec[specs.EVERY] if specs.per_column(statistic)]
+    if call.series is not None or not singles:
+        return dataclasses.replace(call, unnamed=spec[specs.EVERY])
+    return dataclasses.replace(
+        call,
+        named={call.columns[i]: singles for i in every_column(g, design_labels)},
+        unnamed=[statistic for statistic in spec[specs.EVERY] if statistic not in singles],
+    )
+
+
+class _Joined:
+    """The grouped object as a frame, to which keys and designs given as Series are added."""
+
+    def __init__(self, parent: Any) -> None:
+        self._parent = parent
+        self.names: dict[Hashable, Hashable] = {}
+        self.frame = parent.to_frame(_VALUES) if parent.ndim == 1 else parent
+
+    def label(self, item: Any, role: str) -> Any:
+        if not isinstance(item, dd.Series):
+            return item
+        if dask_objects.is_column(item, self._parent):
+            return item.name
+        if not dask_objects.lines_up(item, self._parent):
+            raise ValueError(
+                f"{role} comes from other partitions than the data; join it to the data as a "
+                "column, and pass that column's name"
+            )
+        label = f"<{role}>"
+        values = dask_objects.along(item, self._parent) if isinstance(item, dd.Index) else item
+        self.names[label] = item.name
+        self.frame = self.frame.assign(**{label: values})
+        return label
+
+    def design(self, option: str, given: Any) -> list[Hashable] | None:
+        if given is None:
+            return None
+        items = list(given) if isinstance(given, list | tuple) else [given]
+        known = [*self.frame.columns, *dask_objects.empty(self.frame).index.names]
+        for item in items:
+            named = pd.api.types.is_scalar(item) and (len(items) == 1 or item in known)
+            if not (named or isinstance(item, str | dd.Series)):
+                raise TypeError(
+                    f"on Dask, {option} must be a column name or a Dask Series, got "
+                    f"{type(given).__name__}; add the values to the frame as a column"
+                )
+        if not items:
+            raise ValueError(f"{option} is empty; name at least one column, or pass None")
+        return [self.label(item, option + f" {i}" * bool(i)) for i, item in enumerate(items)]

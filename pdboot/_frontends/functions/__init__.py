@@ -1,0 +1,1 @@
+"""Users' functions: what they are given, and what they return."""

@@ -1,0 +1,158 @@
+"""What users' functions return, as labelled floats."""
+
+import numbers
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdboot._frontends.columns import NUMBER, Kind, label_text, to_floats
+from pdboot._results.job import Name
+from pdboot._typing import Floats
+
+_NUMBERS = (float, int, np.floating, np.integer, np.bool_)
+
+
+class OutputError(TypeError):
+    """The function returned something that is not a statistic. Never counted as a failure."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outputs:
+    """The shape of a function's result on the data, which its resamples are aligned with."""
+
+    labels: pd.Index | None  # None for a single number
+    by_label: bool  # or else by position
+    kinds: list[Kind]
+    whole_rows: bool
+
+    @classmethod
+    def of(cls, result: Any, whole_rows: bool) -> "Outputs":
+        labels, values = _split(result)
+        if not len(values):
+            raise OutputError("the function returned no values; it must return at least one number")
+        return cls(labels, _is_labelled(result), [_kind(value) for value in values], whole_rows)
+
+    def floats(self, result: Any) -> Floats | float:
+        if self.labels is None and self.kinds[0] is NUMBER and _is_number(result):
+            return float(result)
+        labels, values = _split(result)
+        if self.by_label and _is_labelled(result) and not labels.equals(self.labels):
+            if not labels.is_unique:
+                raise OutputError(
+                    "the function returned repeated labels, so they cannot be aligned"
+                )
+            at = labels.get_indexer(self.labels) if len(labels) else np.full(len(self.kinds), -1)
+            values = (
+                np.append(values, np.nan)[at]
+                if values.dtype.kind == "f"
+                else [*np.array([*values, None], object)[at]]
+            )
+        elif len(values) != len(self.kinds):
+            if labels is None and pd.isna(values[0]):
+                return np.nan
+            raise OutputError(
+                f"the function returned {len(values)} value(s) for a resample and "
+                f"{len(self.kinds)} for the data; return a dict or Series, to be aligned by label"
+            )
+        if getattr(values, "dtype", np.dtype(object)).kind in "biuf" and set(self.kinds) == {
+            NUMBER
+        }:
+            return values
+        return np.array([_float(v, kind) for v, kind in zip(values, self.kinds, strict=True)])
+
+    def named(self, name: Name) -> list[Name]:
+        if self.labels is None:
+            return [name._replace(kind=self.kinds[0])]
+        seen: Counter[str] = Counter()
+        names = []
+        for label, kind in zip(self.labels, self.kinds, strict=True):
+            text = label_text(label)
+            seen[text] += 1
+            text += f" ({seen[text]})" * (seen[text] > 1)
+            if self.whole_rows:
+                names.append(name._replace(column=text, kind=kind))
+            else:
+                names.append(name._replace(statistic=f"{name.statistic}[{text}]", kind=kind))
+        return names
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, _NUMBERS) and not isinstance(value, np.timedelta64)
+
+
+def _is_labelled(result: Any) -> bool:
+    return isinstance(result, Mapping | pd.Series | pd.DataFrame)
+
+
+def _split(result: Any) -> tuple[Any, Any]:
+    """The labels, or None for a scalar, and the values as a flat array."""
+    if isinstance(result, pd.Series):
+        return result.index, result.to_numpy(object if result.dtype.kind in "mM" else None)
+    if isinstance(result, pd.DataFrame):
+        pairs = [(row, column) for row in result.index for column in result.columns]
+        return _index(pairs), result.to_numpy().ravel()
+    if isinstance(result, Mapping):
+        return _index(list(result)), _objects(list(result.values()))
+    if isinstance(result, tuple | list):
+        if all(np.ndim(item) == 0 for item in result):
+            fields = getattr(result, "_fields", range(len(result)))
+            return _index(list(fields)), _objects(result)
+        return _split(np.concatenate([np.ravel(item) for item in result]))
+    if np.ma.isMaskedArray(result):
+        result = np.ma.filled(result.astype(float), np.nan)
+    if hasattr(result, "__array__") and np.ndim(result):
+        values = np.asarray(result)
+        labels = range(len(values)) if values.ndim == 1 else np.ndindex(values.shape)
+        return _index(list(labels)), values.ravel()
+    return None, _objects([result])
+
+
+def _index(labels: list[Any]) -> pd.Index:
+    return pd.Index(labels, dtype=object, tupleize_cols=False)
+
+
+def _objects(values: Any) -> Any:
+    array = np.empty(len(values), object)
+    for i, value in enumerate(values):
+        array[i] = np.asarray(value)[()] if getattr(value, "shape", None) == () else value
+    return array
+
+
+def _kind(value: Any) -> Kind:
+    if (
+        _is_number(value)
+        or value is None
+        or value is pd.NA
+        or (isinstance(value, numbers.Real | Decimal) and not isinstance(value, np.timedelta64))
+    ):
+        return NUMBER
+    if value is pd.NaT:
+        return Kind("timedelta", "us")
+    try:
+        return to_floats(pd.Series([value], dtype=object), "")[1]
+    except TypeError:
+        raise _not_a_number(value) from None
+
+
+def _not_a_number(value: Any) -> OutputError:
+    return OutputError(
+        f"the function returned a {type(value).__name__}; it must return a real number or a "
+        "time, or a tuple, array, dict or Series of them"
+    )
+
+
+def _float(value: Any, kind: Kind) -> float:
+    if np.ndim(value) == 0 and pd.isna(value):
+        return np.nan
+    found = _kind(value)
+    if found.name != kind.name:
+        raise _not_a_number(value)
+    if kind is NUMBER:
+        return float(value)
+    time = pd.Timedelta(value) if kind.name == "timedelta" else pd.Timestamp(value)
+    return float(int(time.as_unit(kind.unit).asm8.astype(np.int64)) - kind.origin)

@@ -1,0 +1,1 @@
+"""xarray objects to jobs: the resampled dimensions are rows, and cells are columns."""

@@ -1,0 +1,154 @@
+"""Chunked input: a task for each chunk of cells, over the whole of the resampled dimensions."""
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import xarray as xr
+
+from pdboot._engine.batches import Layout
+from pdboot._frontends.xarray import jobs as xarray_jobs
+from pdboot._frontends.xarray.rows import DESIGN_OPTIONS, Rows
+from pdboot._inference.options import Options
+from pdboot._results import cells
+from pdboot._results.cells import Field, Lanes, Slot, Target
+from pdboot._results.dataset import Piece
+from pdboot._results.job import Name
+from pdboot._statistics.base import UserFunction
+from pdboot._typing import Array
+
+_MOST_VALUES = 2**24  # in a chunk that has been joined along the resampled dimensions
+
+
+def task_options(options: Options) -> Options:
+    """The scheduler runs chunks side by side, so each keeps to one thread and shows nothing."""
+    if options.executor is not None:
+        raise ValueError(
+            "executor does not apply to chunked data, which its own scheduler spreads; leave it "
+            "out, or call .compute() on the data first"
+        )
+    if options.progress is True:
+        raise ValueError(
+            "progress=True does not apply to chunked data, where nothing runs until .compute(); "
+            "leave it out, and use dask.diagnostics.ProgressBar"
+        )
+    # The design reaches a task as its arguments, and need not be sent with it as well.
+    design = {name: name for name in DESIGN_OPTIONS if getattr(options, name) is not None}
+    return dataclasses.replace(options, workers=options.workers or 1, progress=False, **design)  # type: ignore[arg-type]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Task:
+    target: Target
+    rows: Rows
+    groups: tuple[int, ...]
+    slots: list[Slot]
+    fields: dict[str, Field]
+
+    __name__ = "resample"  # what Dask calls the tasks
+
+    def __call__(self, *arrays: Array) -> tuple[Array, ...]:
+        count = len(self.target.reads)
+        reads, design = arrays[:count], arrays[count:]
+        sizes = dict(zip(self.target.cells, reads[0].shape, strict=False))
+        target = dataclasses.replace(self.target, cells=sizes)
+        job = xarray_jobs.job_of(
+            self.rows, self.rows.layout(design), [target], lambda _: reads, None
+        )
+        (lanes,) = cells.run(job, [target], self.rows.matching)
+        self._check(lanes)
+        return tuple(cells.arranged(lanes, self.slots, self.groups, self.fields).values())
+
+    def _check(self, lanes: Lanes) -> None:
+        expected = {(*slot[:2], slot.kind.name) for slot in self.slots}
+        for slot in lanes.slots():
+            if slot is not lanes.default and (*slot[:2], slot.kind.name) not in expected:
+                raise ValueError(
+                    f"{self.target.statistic.name} returned other outputs for the data than for "
+                    "the made-up values that set the shape of the lazy result; have it always "
+                    "return the same ones, or call .compute() on the data first"
+                )
+
+
+def piece_of(
+    target: Target,
+    reads: Sequence[xr.Variable],
+    rows: Rows,
+    design: Sequence[xr.Variable],
+    groups: dict[Hashable, int],
+) -> Piece:
+    """`reads` lie along the target's cells and then its rows, and `design` along its rows."""
+    options, reads = rows.options, [_unwrapped(variable) for variable in reads]
+    slots = [
+        slot._replace(kind=cells.contrasted(slot.kind, options))
+        for slot in _expected(target, reads, rows)
+    ]
+    fields = cells.fields(target, slots[0].kind, options, lazy=True)
+    inputs = [_whole_rows(variable, target) for variable in reads]
+    inputs += [_unwrapped(variable).chunk(-1) for variable in design]
+
+    # Made-up names, since a group's dimension may be named as the one it replaces.
+    shapes = [(*groups.values(), len(slots), *f.sizes.values()) for f in fields.values()]
+    sizes = {f"<axis {axis}>": size for shape in shapes for axis, size in enumerate(shape)}
+    outputs = xr.apply_ufunc(
+        _Task(target, rows, tuple(groups.values()), slots, fields),
+        *inputs,
+        input_core_dims=[list(target.rows)] * len(inputs),
+        output_core_dims=[list(sizes)[: len(shape)] for shape in shapes],
+        dask="parallelized",
+        keep_attrs=False,
+        dask_gufunc_kwargs={
+            "output_sizes": sizes,
+            # The variables read may be chunked differently. Without rows they are one chunk each,
+            # and Dask's rechunking would divide by zero.
+            "allow_rechunk": len(rows.index) > 0,
+            "meta": tuple(np.empty((0,), field.dtype) for field in fields.values()),
+        },
+    )
+    arrays = {name: output.data for name, output in zip(fields, outputs, strict=True)}
+    return Piece(target, slots, fields, arrays)
+
+
+def _unwrapped(variable: xr.Variable) -> xr.Variable:
+    """With a pandas array, such as a categorical, as NumPy's, since Dask cannot chunk it."""
+    if isinstance(variable.dtype, np.dtype):
+        return variable
+    return xr.Variable(variable.dims, variable.values, fastpath=True)
+
+
+def _whole_rows(variable: xr.Variable, target: Target) -> xr.Variable:
+    """Joined along the rows, and split along the cells if the chunks would be too large."""
+    chunks = variable.chunksizes
+    spans = {dim: max(chunks.get(dim, [size])) for dim, size in target.cells.items()}
+    rows, wanted = math.prod(target.rows.values()), dict.fromkeys(target.rows, -1)
+    if not rows:
+        return variable.chunk(-1)
+    for dim in spans:
+        excess = rows * math.prod(spans.values()) / _MOST_VALUES
+        if excess > 1:
+            wanted[dim] = spans[dim] = max(1, int(spans[dim] / excess))
+    return variable.chunk(wanted)
+
+
+def _expected(target: Target, reads: Sequence[xr.Variable], rows: Rows) -> list[Slot]:
+    """The outputs. A function's are learnt by calling it on made-up values, as Dask does."""
+    statistic, n = target.statistic, len(rows.index)
+    name = Name(target.column, statistic.name, target.kind, 0)
+    if not isinstance(statistic, UserFunction):
+        return [target.slot(name)]
+    weights = None if rows.options.weights is None else np.ones(n)
+    layout = Layout(n, None, np.zeros(1, np.uint64), weights=weights)
+    numbers = np.random.default_rng(0).uniform(1, 100, (len(reads), 1, n))
+    arrays = [
+        (values if v.dtype.kind == "f" else values.astype(np.int64)).astype(v.dtype)
+        for values, v in zip(numbers, reads, strict=True)
+    ]
+    bind = xarray_jobs.binder(target, arrays, rows, layout, [target.column])
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            outputs = bind(statistic.function, 0, 0, np.arange(n)).outputs
+    except Exception:  # it may well work on the data, and is then taken to give one value
+        return [target.slot(name)]
+    return [target.slot(own) for own in outputs.named(name)]

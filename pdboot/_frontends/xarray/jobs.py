@@ -1,0 +1,133 @@
+"""From arrays to a job in which every grid cell is a column."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdboot._engine.batches import Layout, Request
+from pdboot._frontends import designs, specs
+from pdboot._frontends.columns import NUMBER, Kind, to_floats
+from pdboot._frontends.functions.calls import Binder
+from pdboot._frontends.xarray.rows import Rows
+from pdboot._results.cells import Target
+from pdboot._results.job import Job, Name
+from pdboot._typing import Array, Floats, Ints
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class CellLabels:
+    """Text such as ``t[lat=10, lon=20]`` for each cell, made only when asked for."""
+
+    stem: str
+    indexes: dict[Hashable, pd.Index]
+
+    def __getitem__(self, cell: int) -> str:
+        if not self.indexes:
+            return self.stem
+        positions = np.unravel_index(cell, [len(index) for index in self.indexes.values()])
+        pairs = zip(self.indexes.items(), positions, strict=True)
+        return f"{self.stem}[{', '.join(f'{dim}={index[i]!s}' for (dim, index), i in pairs)}]"
+
+
+def job_of(
+    rows: Rows,
+    layout: Layout,
+    targets: Sequence[Target],
+    read: Callable[[Target], Sequence[Array]],
+    indexes: dict[Hashable, pd.Index] | None,
+    for_fit: bool = False,
+) -> Job:
+    """A request for each target.
+
+    `read` gives a target's arrays, each shaped as its cells and then its rows. `indexes` label the
+    cells in errors, and in the tables of a fit.
+    """
+    designs.check_time_order(rows.index, layout)
+    converted: dict[Any, tuple[list[Array], Floats, Kind]] = {}
+    requests, names, first = [], [], 0
+    for target in targets:
+        statistic, key = target.statistic, (target.reads, specs.whole_rows(target.statistic))
+        if key not in converted:
+            shape = (math.prod(target.cells.values()), len(rows.index))
+            arrays = [np.reshape(array, shape) for array in read(target)]
+            arrays = [array.copy() for array in arrays] if for_fit else arrays
+            converted[key] = arrays, *_floats(target, arrays, rows)
+        arrays, values, kind = converted[key]
+        own = {} if indexes is None else {dim: indexes[dim] for dim in target.cells}
+        labels = CellLabels(target.column, own)
+        requests.append(Request(statistic, values, binder(target, arrays, rows, layout, labels)))
+
+        name = Name(target.column, statistic.name, specs.result_kind(statistic, kind, ""), 0)
+        places = range(first, first + len(values))
+        first = places.stop
+        names.append(_labelled(target, name, own, places) if for_fit else [name] * len(values))
+    return Job(layout, requests, names, rows.keys, rows.index, rows.options)
+
+
+def _labelled(
+    target: Target, name: Name, indexes: dict[Hashable, pd.Index], places: range
+) -> list[Name]:
+    # The outputs of a function of whole rows take over the column's label.
+    part = "statistic" if specs.whole_rows(target.statistic) else "column"
+    labels = CellLabels(getattr(name, part), indexes)
+    changes: list[Any] = [{part: labels[i], "place": place} for i, place in enumerate(places)]
+    return [name._replace(**change) for change in changes]
+
+
+def _floats(target: Target, arrays: list[Array], rows: Rows) -> tuple[Floats, Kind]:
+    """The values as a request holds them, (cells, reads, rows), and what they stand for."""
+    shape = arrays[0].shape
+    if specs.whole_rows(target.statistic):
+        # Such a function reads the arrays themselves; these only set the block length.
+        if rows.options.block != "auto":
+            return np.empty((shape[0], 0, shape[1])), NUMBER
+        pairs = zip(arrays, target.measured, strict=True)
+        arrays = [array for array, measured in pairs if measured and array.dtype.kind in "biuf"]
+        if not arrays:
+            raise ValueError("block='auto' needs a numeric variable to go by; pass a block length")
+    found = [to_floats(pd.Series(array.ravel(), copy=False), target.column) for array in arrays]
+    columns = [values.reshape(shape) for values, _ in found]
+    kind = dataclasses.replace(found[0][1], tz=None) if found[0][1].tz else found[0][1]
+    return (columns[0][:, None] if len(columns) == 1 else np.stack(columns, axis=1)), kind
+
+
+def binder(target: Target, arrays: list[Array], rows: Rows, layout: Layout, labels: Any) -> Binder:
+    """How functions get a cell's rows: as the Series or DataFrame that pandas would give them."""
+    whole_rows = specs.whole_rows(target.statistic)
+    return Binder(
+        functools.partial(_argument, arrays, target.names, target.as_frame, whole_rows, rows.index),
+        labels,
+        keys=rows.keys,
+        layout=layout,
+        cluster_names=[r.name for r in rows.roles if r.option == "cluster" and r.name is not None],
+        raw=rows.options.raw,
+        skip_errors=rows.options.errors == "skip",
+        whole_rows=whole_rows,
+    )
+
+
+def _argument(
+    arrays: list[Array],
+    names: tuple[Hashable, ...],
+    as_frame: bool,
+    whole_rows: bool,
+    index: pd.Index,
+    cell: int,
+    rows: Ints,
+) -> pd.Series | pd.DataFrame:
+    columns = [array[cell, rows] for array in arrays]
+    if not whole_rows:
+        columns = [c if c.dtype.kind in "mM" else _numbers(c) for c in columns]
+    if as_frame:
+        return pd.DataFrame(dict(zip(names, columns, strict=True)), index.take(rows))
+    return pd.Series(columns[0], index.take(rows), name=names[0], copy=False)
+
+
+def _numbers(values: Array) -> Array:
+    floats, kind = to_floats(pd.Series(values, copy=False), "")
+    return floats if kind is NUMBER else values

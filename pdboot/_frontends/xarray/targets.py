@@ -1,0 +1,148 @@
+"""From a ``stat`` argument to the variables that each statistic reads."""
+
+from collections.abc import Collection, Hashable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pdboot._frontends import specs
+from pdboot._frontends.columns import NUMBER, to_floats, usable_columns
+from pdboot._frontends.xarray.groups import THE_ARRAY, Source
+from pdboot._frontends.xarray.rows import Dims, suggestion
+from pdboot._results.cells import Target
+from pdboot._statistics.base import Statistic, UserFunction
+
+_SAMPLE = 100
+
+
+def targets_of(
+    source: Source, spec: specs.Spec, dims: Dims, design_names: Collection[Hashable]
+) -> list[Target]:
+    """In the order of the pandas table's rows."""
+    pairs: list[tuple[Statistic, tuple[Hashable, ...]]] = []
+    for label, statistics in spec.items():
+        singles = [statistic for statistic in statistics if specs.per_column(statistic)]
+        if label is not specs.EVERY:
+            names = [_variable(source, label, dims)]
+        else:
+            names = _every_variable(source, dims, design_names) if singles else []
+        pairs += [(statistic, (name,)) for name in names for statistic in singles]
+        pairs += [(s, _reads(source, s, dims)) for s in statistics if not specs.per_column(s)]
+    return [_target(source, *pair, dims, design_names) for pair in pairs]
+
+
+def untouched(source: Source, spec: specs.Spec, dims: Dims) -> list[Hashable]:
+    """Variables without a resampled dimension, which xarray's reductions pass through."""
+    if not any(map(specs.per_column, spec.get(specs.EVERY, []))):
+        return []
+    return [name for name, v in source.data.data_vars.items() if not set(v.dims) & set(dims)]
+
+
+def _along(source: Source, dims: Dims) -> list[Hashable]:
+    """The variables to resample: not the group keys, nor the bounds of a coordinate's cells."""
+    data = source.data
+    bounds = {str(coord.attrs.get("bounds")) for coord in data.coords.values()}
+    names = [
+        name
+        for name, variable in data.data_vars.items()
+        if set(variable.dims) & set(dims) and name not in source.levels and name not in bounds
+    ]
+    if not names:
+        raise ValueError(f"no data variable lies along {list(dims)}; name another dim")
+    return names
+
+
+def _every_variable(
+    source: Source, dims: Dims, design_names: Collection[Hashable]
+) -> list[Hashable]:
+    names = _along(source, dims)
+    if source.array is not None:
+        return names
+    variables = source.data.variables
+    # What chunked objects are cannot be known without computing them, so they count as text.
+    unknown = {n for n in names if variables[n].chunks is not None and variables[n].dtype == object}
+    samples = {n: pd.Series([""]) if n in unknown else _sample(variables[n]) for n in names}
+    return [names[i] for i in usable_columns(pd.DataFrame(samples), design_names)]
+
+
+def _sample(variable: xr.Variable) -> pd.Series:
+    """A few values that tell what the variable holds, found without computing it."""
+    dtype = variable.dtype
+    if variable.chunks is not None or (isinstance(dtype, np.dtype) and dtype.kind in "biufcmM"):
+        return pd.Series(np.zeros(_SAMPLE, dtype))
+    values = variable.values.ravel()
+    sample = pd.Series(values[~pd.isna(values)][:_SAMPLE])
+    return sample.astype(dtype) if _is_categorical(variable) else sample
+
+
+def _is_categorical(variable: xr.Variable) -> bool:
+    return isinstance(variable.dtype, pd.CategoricalDtype)
+
+
+def _variable(source: Source, label: Hashable, dims: Dims) -> Hashable:
+    data = source.data
+    name = THE_ARRAY if source.array is not None and label == source.array.name else label
+    if name not in data.variables:
+        hint = suggestion(label, map(source.name, data.variables))
+        raise KeyError(f"{label!r} is not a variable or coordinate here; {hint}")
+    if not set(data.variables[name].dims) & set(dims):
+        raise ValueError(
+            f"{label!r} does not lie along {list(dims)}, so there is nothing to resample; its "
+            f"dimensions are {list(data.variables[name].dims)}"
+        )
+    return name
+
+
+def _reads(source: Source, statistic: Statistic, dims: Dims) -> tuple[Hashable, ...]:
+    if not specs.whole_rows(statistic):
+        if source.array is not None and source.array.name not in statistic.columns:
+            raise TypeError(
+                f"{statistic.name} reads two variables, and this is a DataArray; call it on a "
+                "Dataset that holds both, or name the array and one of its coordinates"
+            )
+        return tuple(_variable(source, label, dims) for label in statistic.columns)
+    data, names = source.data, _along(source, dims)
+    if source.array is None:
+        hidden = {*data.xindexes, *source.levels}
+        names += [n for n, c in data.coords.items() if set(c.dims) & set(dims) and n not in hidden]
+    return tuple(names)
+
+
+def _target(
+    source: Source,
+    statistic: Statistic,
+    reads: tuple[Hashable, ...],
+    dims: Dims,
+    design_names: Collection[Hashable],
+) -> Target:
+    data = source.data
+    variables = [data.variables[name] for name in reads]
+    sizes = {dim: size for variable in variables for dim, size in variable.sizes.items()}
+    labels = [source.label(name) for name in reads]
+    if specs.whole_rows(statistic):
+        column, kind = "" if source.array is None else labels[0], NUMBER
+    else:
+        kinds = [
+            specs.result_kind(statistic, to_floats(_sample(variable), label or "values")[1], label)
+            for variable, label in zip(variables, labels, strict=True)
+        ]
+        column, kind = ", ".join(labels), kinds[0]
+    # What is defined for times is what keeps its input's units.
+    keeps_units = statistic.on_times != "refused" and not isinstance(statistic, UserFunction)
+    measured = [
+        name in data.data_vars and name not in design_names and not _is_categorical(variable)
+        for name, variable in zip(reads, variables, strict=True)
+    ]
+    return Target(
+        statistic=statistic,
+        reads=reads,
+        names=tuple(map(source.name, reads)),
+        measured=tuple(measured),
+        as_frame=len(reads) > 1 or (specs.whole_rows(statistic) and source.array is None),
+        column=column,
+        kind=kind,
+        units=variables[0].attrs.get("units") if keeps_units and kind is NUMBER else None,
+        rows={dim: sizes[dim] for dim in dims if dim in sizes},
+        cells={dim: size for dim, size in sizes.items() if dim not in dims},
+    )

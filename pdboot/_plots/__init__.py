@@ -1,0 +1,73 @@
+"""``Fit.plot``: checks the request and hands it to one kind of plot."""
+
+import importlib
+import numbers
+from typing import TYPE_CHECKING, Any
+
+from pdboot._inference.options import RUN_OPTIONS
+from pdboot._plots import selection
+
+if TYPE_CHECKING:
+    from pdboot._results.fits import Fit
+
+_KINDS = ("forest", "hist", "qq", "influence", "jab")
+_OF_UNITS = ("influence", "jab")
+_LABELS = 3
+
+
+def plot(
+    fit: "Fit",
+    kind: str | None,
+    ax: Any,
+    *,
+    group: Any = None,
+    column: Any = None,
+    statistic: Any = None,
+    n_labels: int | None = None,
+    **options: Any,
+) -> Any:
+    _require_matplotlib()
+    from pdboot._plots import forest, replicates, units
+
+    places = selection.places(fit, group, column, statistic)
+    if kind is None:
+        kind = "hist" if len(places) == 1 else "forest"
+    _check(fit, kind, n_labels, options)
+    if kind != "forest":
+        selection.require_one(fit, places, kind)
+    shown = selection.shown(fit, places, options)
+    if kind == "forest":
+        return forest.forest(shown, ax)
+    if kind in _OF_UNITS:
+        draw = units.jab if kind == "jab" else units.influence
+        return draw(fit, shown[0], ax, _LABELS if n_labels is None else n_labels)
+    return (replicates.hist if kind == "hist" else replicates.qq)(fit, shown[0], ax)
+
+
+def _require_matplotlib() -> None:
+    try:
+        importlib.import_module("matplotlib")
+    except ImportError as error:
+        raise ImportError(
+            "plots need matplotlib, the extra pdboot[plot]; run: pip install matplotlib"
+        ) from error
+
+
+def _check(fit: "Fit", kind: str, n_labels: Any, options: dict[str, Any]) -> None:
+    if kind not in _KINDS:
+        raise ValueError(f"kind must be one of {', '.join(map(repr, _KINDS))}, got {kind!r}")
+    if kind == "jab" and fit._job.options.resampler != "boot":
+        raise ValueError(
+            "kind='jab' needs bootstrap replicates, and this is a jackknife fit; use .boot.fit, "
+            "or kind='influence'"
+        )
+    if kind in _OF_UNITS and (unused := [name for name in options if name not in RUN_OPTIONS]):
+        raise TypeError(f"{unused[0]} does not apply to kind={kind!r}; leave it out")
+    if n_labels is None:
+        return
+    if kind not in _OF_UNITS:
+        raise TypeError(f"n_labels applies to kind='influence' and 'jab', not to {kind!r}")
+    if isinstance(n_labels, bool) or not isinstance(n_labels, numbers.Integral):
+        raise TypeError(f"n_labels must be a whole number such as {_LABELS}, got {n_labels!r}")
+    if n_labels < 0:
+        raise ValueError(f"n_labels must be at least 0, got {n_labels}")

@@ -1,0 +1,1 @@
+"""The frozen random stream, and the tiles in which it draws."""
