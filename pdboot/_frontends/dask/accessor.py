@@ -4,12 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from pdboot._frontends import specs
-from pdboot._frontends.dask import call as dask_call
-from pdboot._frontends.dask import gathered as dask_gathered
-from pdboot._frontends.dask import in_place as dask_in_place
-from pdboot._frontends.dask import objects as dask_objects
-from pdboot._frontends.dask.call import Call
+from pdboot._frontends.dask import gathered, in_place, objects
+from pdboot._frontends.dask.call import PortableCall, prepare
 from pdboot._frontends.methods import Accessor
+from pdboot._frontends.registration import attach
 from pdboot._inference import split_evidence
 from pdboot._inference.options import Options, flag
 from pdboot._results.job import Job
@@ -31,18 +29,18 @@ class _Dask(Accessor):
         self, spec: specs.Spec, options: Options, reference: Any, gather: Any = None
     ) -> Any:
         _check_running(options)
-        source = dask_objects.source_of(self._obj)
+        source = objects.source_of(self._obj)
         gather = bool(source.by or options.contrast) if gather is None else flag("gather", gather)
-        frame, call, outline = dask_call.prepare(source, spec, options)
+        frame, call, outline = prepare(source, spec, options)
         if gather:
-            return dask_gathered.lazy_table(frame, call, outline, reference)
+            return gathered.lazy_table(frame, call, outline, reference)
         for what, instead in _obstacles(frame, call, outline):
             raise ValueError(
                 f"{what} needs the rows in one place, and here they stay in their partitions; "
                 f"pass gather=True if {'each group fits' if source.by else 'they fit'} on one "
                 f"worker, or else {instead}"
             )
-        return dask_in_place.lazy_table(frame, call, outline)
+        return in_place.lazy_table(frame, call, outline)
 
 
 class Boot(_Dask, resampler="boot"):
@@ -54,8 +52,8 @@ class Jack(_Dask, resampler="jack"):
 
 
 def register_accessors() -> None:
-    dask_objects.register("boot", Boot)
-    dask_objects.register("jack", Jack)
+    attach("boot", Boot, objects.CLASSES)
+    attach("jack", Jack, objects.CLASSES)
 
 
 def _check_running(options: Options) -> None:
@@ -71,7 +69,7 @@ def _check_running(options: Options) -> None:
         )
 
 
-def _obstacles(frame: Any, call: Call, outline: Job) -> Iterator[tuple[str, str]]:
+def _obstacles(frame: Any, call: PortableCall, outline: Job) -> Iterator[tuple[str, str]]:
     yield from split_evidence.obstacles(call.options, [r.statistic for r in outline.requests])
     if call.options.contrast:
         yield "contrast", "use agg, whose groups are independent, so their squared errors add"

@@ -41,7 +41,7 @@ class Results(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Call:
+class PortableCall:
     grouping: Grouping
     columns: list[Hashable]  # those to summarise
     series: tuple[Hashable] | None  # the name, if they are a Series
@@ -124,7 +124,7 @@ def _report(bits: Array) -> None:
     notes.report(bits)
 
 
-def prepare(source: Source, spec: specs.Spec, options: Options) -> tuple[Any, Call, Job]:
+def prepare(source: Source, spec: specs.Spec, options: Options) -> tuple[Any, PortableCall, Job]:
     """A Dask DataFrame of just the columns needed, the call on it, and the call's outline."""
     joined = _Joined(source.parent)
     sources = tuple(joined.label(key, f"key {i}") for i, key in enumerate(source.by))
@@ -140,7 +140,9 @@ def prepare(source: Source, spec: specs.Spec, options: Options) -> tuple[Any, Ca
     grouping = Grouping(sources, names, source.grouping)
     columns, series = _selected(source, sources)
     running = dataclasses.replace(options, **designs, workers=options.workers or 1, progress=False)
-    call = Call(grouping, columns, series, {}, [], running, table.record(options), joined.names)
+    call = PortableCall(
+        grouping, columns, series, {}, [], running, table.record(options), joined.names
+    )
 
     design_labels = [label for labels in designs.values() for label in labels or ()]
     # Of the keys alone, since Dask cannot make up values of every dtype.
@@ -157,7 +159,9 @@ def prepare(source: Source, spec: specs.Spec, options: Options) -> tuple[Any, Ca
         read = [*call.named, *(label for s in statistics for label in s.columns)]
         call = dataclasses.replace(call, columns=[c for c in columns if c in read])
     needed = [*call.columns, *design_labels, *sources]
-    frame = frame[[label for label in frame.columns if label in needed]].optimize()
+    frame = frame[[label for label in frame.columns if label in needed]]
+    if joined.names:
+        frame = dask_objects.in_step(frame)
     return frame, call, call.outline(dask_objects.empty(frame), keys)
 
 
@@ -171,7 +175,9 @@ def _selected(source: Source, keys: Sequence[Any]) -> tuple[list[Hashable], tupl
     return [source.selection], (source.selection,)
 
 
-def _pinned(call: Call, g: Grouped, spec: specs.Spec, design_labels: list[Hashable]) -> Call:
+def _pinned(
+    call: PortableCall, g: Grouped, spec: specs.Spec, design_labels: list[Hashable]
+) -> PortableCall:
     """With the columns chosen here by dtype, or each partition might choose others by value."""
     if specs.EVERY not in spec:
         return dataclasses.replace(call, named=spec)

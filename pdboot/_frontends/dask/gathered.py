@@ -1,6 +1,7 @@
 """Bring each group's rows together, in their order, and run the pandas engine on them."""
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,26 +11,26 @@ import pandas as pd
 from pdboot._frontends.dask import keys as dask_keys
 from pdboot._frontends.dask import objects as dask_objects
 from pdboot._frontends.dask import packing as dask_packing
-from pdboot._frontends.dask.call import Call, Results
-from pdboot._frontends.dask.graph import Graph
+from pdboot._frontends.dask.call import PortableCall, Results
+from pdboot._frontends.dask.graph import Graph, Key, gather, lazy_frame
 from pdboot._frontends.dask.keys import Grouping, Groups
-from pdboot._frontends.dask.packing import Categories, Decoder, Packing
+from pdboot._frontends.dask.packing import Categories, Packing
 from pdboot._frontends.keys import key_hashes
 from pdboot._inference import analysis
 from pdboot._results import contrast
 from pdboot._results.contrast import Matching
 from pdboot._results.job import Job, Named
-from pdboot._typing import Bools, Ints
+from pdboot._typing import Ints
 
 _GROUP, _FAMILY = "group", "family"
 _ROW_BITS = 40  # for the position within a partition
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class GatherPlan:
     """A family is the groups that must share a partition: one, except in a contrast."""
 
-    call: Call
+    call: PortableCall
     outline: Job
     empty: pd.DataFrame
     reference: Any
@@ -41,6 +42,7 @@ class Surveyed(NamedTuple):
     """What occurs in some partitions."""
 
     keys: pd.DataFrame
+    sizes: pd.Series  # rows, by the hash of their key
     categories: Categories
 
 
@@ -48,33 +50,34 @@ class Surveyed(NamedTuple):
 class Census:
     groups: Groups
     families: Ints  # each group's
-    deserted: Bools  # for each group, whether its family has no rows
+    sizes: Ints  # each group's rows, as counted before they moved
     matching: Matching | None
-    decoders: dict[int, Decoder]
+    decoders: dict[int, pd.Series]
 
     def __sizeof__(self) -> int:
-        return self.groups.__sizeof__() + self.families.nbytes
+        return self.groups.__sizeof__() + self.families.nbytes + self.sizes.nbytes
 
 
-def lazy_table(frame: Any, call: Call, outline: Job, reference: Any = None) -> Any:
+def lazy_table(frame: Any, call: PortableCall, outline: Job, reference: Any = None) -> Any:
     compared = contrast.by_key(outline.keys, reference) if call.options.contrast else {}
     family = [i for i, name in enumerate(outline.keys.columns) if name not in compared]
     empty = dask_objects.empty(frame)
     packing = Packing.of(empty)
-    plan = Plan(call, outline, empty, reference, family, packing)
-    graph = Graph()
-    shared = graph.constant(plan)
-    surveyed = [graph.add(survey, shared, rows) for rows in graph.partitions(frame)]
-    census = graph.add(take_census, shared, graph.reduce(merge, surveyed))
-
+    plan = GatherPlan(call, outline, empty, reference, family, packing)
     how = call.grouping, family, packing
-    moved = frame.map_partitions(tagged, *how, meta=tagged(empty, *how), enforce_metadata=False)
-    if family and frame.npartitions > 1:
-        moved = moved.shuffle(_FAMILY)
-    else:
-        moved = moved.repartition(npartitions=1)
-    found = [graph.add(resample, shared, census, rows) for rows in graph.partitions(moved)]
-    return graph.frame(graph.add(tabulate, shared, census, found), _meta(plan))
+    packed = frame.map_partitions(tagged, *how, meta=tagged(empty, *how), enforce_metadata=False)
+    moved = gather(packed, _FAMILY if family else None)
+    references = Matching.of(outline.keys, reference).labels if call.options.contrast else None
+    meta = call.blank_table(outline, references)
+    return lazy_frame(functools.partial(_lay_out, plan), meta, frame, moved)
+
+
+def _lay_out(plan: GatherPlan, graph: Graph, partitions: list[Key], moved: list[Key]) -> Key:
+    shared = graph.constant(plan)
+    surveyed = [graph.add(survey, shared, rows) for rows in partitions]
+    census = graph.add(take_census, shared, graph.reduce(merge, surveyed))
+    found = [graph.add(resample, shared, census, rows) for rows in moved]
+    return graph.add(tabulate, shared, census, found)
 
 
 def tagged(
@@ -94,41 +97,52 @@ def tagged(
     return rows[~dropped[codes]] if dropped.any() else rows
 
 
-def survey(plan: Plan, rows: pd.DataFrame) -> Surveyed:
-    return Surveyed(plan.call.grouping.distinct(rows), plan.packing.categories(rows))
+def survey(plan: GatherPlan, rows: pd.DataFrame) -> Surveyed:
+    codes, keys = plan.call.grouping.factorize(rows)
+    sizes = pd.Series(np.bincount(codes, minlength=len(keys)), key_hashes(keys))
+    return Surveyed(keys, sizes, plan.packing.categories(rows))
 
 
 def merge(parts: list[Surveyed]) -> Surveyed:
-    keys, categories = zip(*parts, strict=True)
-    return Surveyed(dask_keys.merge(keys), dask_packing.merge(categories))
+    keys, sizes, categories = zip(*parts, strict=True)
+    totals = pd.concat(sizes).groupby(level=0).sum()
+    return Surveyed(dask_keys.merge(keys), totals, dask_packing.merge(categories))
 
 
-def take_census(plan: Plan, surveyed: Surveyed) -> Census:
-    distinct = surveyed.keys
-    groups = plan.call.grouping.groups(distinct)
+def take_census(plan: GatherPlan, surveyed: Surveyed) -> Census:
+    groups = plan.call.grouping.groups(surveyed.keys)
     matching = Matching.of(groups.keys, plan.reference) if plan.call.options.contrast else None
     families = np.arange(len(groups.keys)) if matching is None else matching.families
-    occurring = groups.find(key_hashes(distinct))
-    deserted = ~np.isin(families, families[occurring[occurring >= 0]])
-    decoders = {i: Decoder.of(found) for i, found in surveyed.categories.items()}
-    return Census(groups, families, deserted, matching, decoders)
+    sizes = surveyed.sizes.reindex(groups.hashes, fill_value=0).to_numpy()
+    decoders = {i: dask_packing.decoder(found) for i, found in surveyed.categories.items()}
+    return Census(groups, families, sizes, matching, decoders)
 
 
-def resample(plan: Plan, census: Census, rows: pd.DataFrame) -> Results | None:
-    if not len(rows) and plan.call.grouping.sources:
+def resample(plan: GatherPlan, census: Census, rows: pd.DataFrame) -> tuple[Ints, Results] | None:
+    """The groups that came to this partition, and their results."""
+    if not len(rows):
         return None
     rows = rows.take(np.argsort(rows.index.to_numpy(), kind="stable"))
-    codes = census.groups.find(rows[_GROUP].to_numpy())
-    if (codes < 0).any():
-        raise RuntimeError("the keys changed between two readings; call .persist() on the data")
+    codes = census.groups.hashes.get_indexer(rows[_GROUP].to_numpy())
+    _check_rows((codes >= 0).all() and rows.index.is_unique)
     own = np.flatnonzero(np.isin(census.families, census.families[codes]))
-    rows = plan.packing.unpack(rows, census.decoders)
-    if not plan.call.grouping.sources:
-        own = np.zeros(1, np.int64)
-    return _results(plan, census, own, rows, np.searchsorted(own, codes))
+    codes = np.searchsorted(own, codes)
+    _check_rows(np.array_equal(np.bincount(codes, minlength=len(own)), census.sizes[own]))
+    return own, _results(plan, census, own, plan.packing.unpack(rows, census.decoders), codes)
 
 
-def _results(plan: Plan, census: Census, own: Ints, rows: pd.DataFrame, codes: Ints) -> Results:
+def _check_rows(add_up: bool) -> None:
+    if not add_up:
+        raise RuntimeError(
+            "the rows to resample are not the rows that were counted: a shuffle lost or repeated "
+            "some, or the data changed between two readings; on a cluster set Dask's "
+            "'dataframe.shuffle.method' to 'p2p' or 'tasks', and .persist() data that can change"
+        )
+
+
+def _results(
+    plan: GatherPlan, census: Census, own: Ints, rows: pd.DataFrame, codes: Ints
+) -> Results:
     """Of the groups ``own``, which ``codes`` counts among themselves."""
     keys = census.groups.keys.take(own).reset_index(drop=True)
     if census.matching is None:
@@ -149,16 +163,16 @@ def _results(plan: Plan, census: Census, own: Ints, rows: pd.DataFrame, codes: I
     return Results(lanes | {"group": own[lanes["group"]]}, named)
 
 
-def tabulate(plan: Plan, census: Census, found: list[Results | None]) -> pd.DataFrame:
-    results = [some for some in found if some is not None]
-    if census.deserted.any() or not results:
-        own, codes = np.flatnonzero(census.deserted), np.empty(0, np.int64)
-        results.append(_results(plan, census, own, plan.empty, codes))
+def tabulate(
+    plan: GatherPlan, census: Census, found: list[tuple[Ints, Results] | None]
+) -> pd.DataFrame:
+    results, arrivals = [], np.zeros_like(census.sizes)
+    for own, some in filter(None, found):
+        arrivals[own] += 1
+        results.append(some)
+    _check_rows((arrivals[census.sizes > 0] == 1).all())
+    deserted = np.flatnonzero(arrivals == 0)  # the groups of families without rows
+    if len(deserted) or not results:
+        results.append(_results(plan, census, deserted, plan.empty, np.empty(0, np.int64)))
     references = None if census.matching is None else census.matching.labels
     return plan.call.table(plan.outline, census.groups.keys, results, references)
-
-
-def _meta(plan: Plan) -> pd.DataFrame:
-    keys = plan.outline.keys
-    references = Matching.of(keys, plan.reference).labels if plan.call.options.contrast else None
-    return plan.call.blank_table(plan.outline, references)

@@ -1,6 +1,8 @@
-"""A task graph over a collection's partitions.
+"""The tasks of a table, which are laid out when it is computed.
 
-``dask.delayed`` would do, but it copies the graph for each task, which is quadratic in partitions.
+Until then it is not known how many partitions there are (after ``set_index``, finding out reads the
+data), nor which shuffle is safe: the one on disk loses and repeats rows on a cluster. So these are
+nodes of Dask's expression tree, which it optimises together with the user's own.
 """
 
 import functools
@@ -9,36 +11,31 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import dask
-import dask.dataframe as dd
 import pandas as pd
-from dask.delayed import Delayed
 
 from pdboot._arrays import spans
+from pdboot._frontends.dask.objects import Expr, new_collection
 
 Key: TypeAlias = Any
 
 _FAN_IN = 8
+_SHUFFLE_METHOD = "dataframe.shuffle.method"
 
 
 class Graph:
-    def __init__(self) -> None:
-        self._tasks: dict[Key, Any] = {}
-        self._token = uuid.uuid4().hex
-
-    def partitions(self, collection: Any) -> list[Key]:
-        """As the collection stands. Optimising it here would rename tasks that others share."""
-        self._tasks.update(collection.__dask_graph__())
-        return list(collection.__dask_keys__())
+    def __init__(self, token: str) -> None:
+        self.tasks: dict[Key, Any] = {}
+        self._token = token
 
     def add(self, function: Callable[..., Any], *arguments: Key | list[Key] | int) -> Key:
-        key = (f"pdboot-{function.__name__}-{self._token}", len(self._tasks))
-        self._tasks[key] = (function, *arguments)
+        key = (f"pdboot-{function.__name__}-{self._token}", len(self.tasks))
+        self.tasks[key] = (function, *arguments)
         return key
 
     def constant(self, value: Any) -> Key:
         """Stored once, however many tasks use it, and never searched for keys."""
         key = f"pdboot-{type(value).__name__.lower()}-{self._token}"
-        self._tasks[key] = (functools.partial(_itself, value),)
+        self.tasks[key] = (functools.partial(_itself, value),)
         return key
 
     def reduce(self, function: Callable[[list[Any]], Any], keys: Sequence[Key]) -> Key:
@@ -47,13 +44,68 @@ class Graph:
             keys = [self.add(function, list(keys[a:b])) for a, b in spans(0, len(keys), _FAN_IN)]
         return keys[0]
 
-    def frame(self, key: Key, meta: pd.DataFrame) -> Any:
-        """The pandas frame that the task returns, as a Dask DataFrame of one partition."""
-        name = f"pdboot-result-{self._token}"
-        result = Delayed(name, {**self._tasks, name: (_itself, key)})
-        # A function may return times, so the dtypes cannot be vouched for before it has run.
-        with dask.config.set({"dataframe.convert-string": False}):
-            return dd.from_delayed([result], meta, verify_meta=False)
+
+def lazy_frame(lay_out: Callable[..., Key], meta: pd.DataFrame, *collections: Any) -> Any:
+    """A Dask DataFrame of one partition, which is the result of the task that `lay_out` returns.
+
+    It is given a `Graph` and, for each collection, the keys of its partitions.
+    """
+    # Under a node of Dask's own: before 2025 it builds the graph of any other to recognise it.
+    return new_collection(_Table(_Recipe(lay_out, meta), *collections)).clear_divisions()
+
+
+def gather(frame: Any, column: str | None) -> Any:
+    """With the rows that agree in `column`, or else all of them, in one partition."""
+    return new_collection(_Gathered(frame, column, dask.config.get(_SHUFFLE_METHOD, None)))
+
+
+class _Recipe:
+    """Known to Dask by a random token, since a user's function may have no stable hash."""
+
+    def __init__(self, lay_out: Callable[..., Key], meta: pd.DataFrame) -> None:
+        self.lay_out, self.meta, self._token = lay_out, meta, uuid.uuid4().hex
+
+    def __dask_tokenize__(self) -> str:
+        return self._token
+
+
+class _Table(Expr):
+    _parameters = ["recipe", "frame"]  # noqa: RUF012
+    _funcname = "pdboot-table"
+
+    @property
+    def _meta(self) -> pd.DataFrame:
+        return self.recipe.meta
+
+    @property
+    def _projection_columns(self) -> list[Any]:  # those it reads, which are not those it has
+        return self.frame.columns
+
+    def _divisions(self) -> tuple[None, ...]:
+        return None, None
+
+    def _layer(self) -> dict[Key, Any]:
+        graph = Graph(self._name.rpartition("-")[2])
+        last = self.recipe.lay_out(graph, *(d.__dask_keys__() for d in self.dependencies()))
+        return graph.tasks | {(self._name, 0): (_itself, last)}
+
+
+class _Gathered(Expr):
+    _parameters = ["frame", "column", "method_at_call"]  # noqa: RUF012
+
+    @property
+    def _meta(self) -> pd.DataFrame:
+        return self.frame._meta
+
+    def _divisions(self) -> tuple[None, ...]:
+        return (None,) * (self._lower().npartitions + 1)
+
+    def _lower(self) -> Any:
+        frame = new_collection(self.frame)
+        if self.column is None or frame.npartitions == 1:
+            return frame.repartition(npartitions=1).expr
+        method = dask.config.get(_SHUFFLE_METHOD, None) or self.method_at_call
+        return frame.shuffle(self.column, shuffle_method=method).expr
 
 
 def _itself(value: Any) -> Any:

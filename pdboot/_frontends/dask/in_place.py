@@ -15,8 +15,9 @@ from pdboot._engine.runner import Work, run_all
 from pdboot._engine.split_rows import Deletions, Rows, Sums, Survey, Whole, resampled_sums
 from pdboot._frontends.columns import NUMBER, label_text, to_floats
 from pdboot._frontends.dask import keys as dask_keys
-from pdboot._frontends.dask.call import Call, Results
-from pdboot._frontends.dask.graph import Graph
+from pdboot._frontends.dask.call import PortableCall as Call
+from pdboot._frontends.dask.call import Results
+from pdboot._frontends.dask.graph import Graph, Key, lazy_frame
 from pdboot._frontends.dask.keys import Groups
 from pdboot._frontends.keys import key_hashes
 from pdboot._inference import analysis, notes, summary
@@ -70,9 +71,12 @@ class Deleting(NamedTuple):
 
 
 def lazy_table(frame: Any, call: Call, outline: Job) -> Any:
-    graph = Graph()
+    return lazy_frame(functools.partial(_lay_out, call, outline), call.blank_table(outline), frame)
+
+
+def _lay_out(call: Call, outline: Job, graph: Graph, keys: list[Key]) -> Key:
     shared, named = graph.constant(call), graph.constant(outline)
-    partitions = list(enumerate(graph.partitions(frame)))
+    partitions = list(enumerate(keys))
     surveyed = [graph.add(survey, shared, rows) for _, rows in partitions]
     census = graph.add(take_census, shared, named, surveyed)
     sums = graph.reduce(merge, [graph.add(resample, shared, census, *p) for p in partitions])
@@ -80,8 +84,7 @@ def lazy_table(frame: Any, call: Call, outline: Job) -> Any:
     deleted = graph.reduce(
         merge, [graph.add(delete, shared, census, orders, *p) for p in partitions]
     )
-    table = graph.add(tabulate, shared, named, census, sums, deleted)
-    return graph.frame(table, call.blank_table(outline))
+    return graph.add(tabulate, shared, named, census, sums, deleted)
 
 
 def _quiet(task: Any) -> Any:

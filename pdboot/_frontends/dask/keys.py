@@ -10,7 +10,7 @@ import pandas as pd
 from pdboot._frontends.dask import objects as dask_objects
 from pdboot._frontends.keys import key_hashes
 from pdboot._frontends.pandas.groups import grouped
-from pdboot._typing import Ints, Keys
+from pdboot._typing import Ints
 
 
 @dataclass(frozen=True)
@@ -39,14 +39,7 @@ class Grouping:
         if self.sources:
             by = [distinct[i].rename(name) for i, name in enumerate(self.names)]
             keys = grouped(pd.Series(0, distinct.index).groupby(by, **self.keywords)).keys
-        hashes = pd.Index(key_hashes(keys))
-        if not hashes.is_unique:
-            alike = keys[hashes.duplicated(keep=False)].head(2).to_numpy().tolist()
-            raise ValueError(
-                f"the group keys {alike} cannot be told apart across processes; "
-                "group by numbers, text or times instead"
-            )
-        return Groups(keys, hashes)
+        return Groups(keys, unique_hashes(keys, "group keys"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +49,19 @@ class Groups:
     keys: pd.DataFrame
     hashes: pd.Index
 
-    def find(self, hashes: Keys) -> Ints:
-        """The groups with these hashes; -1 for keys that pandas drops."""
-        return self.hashes.get_indexer(hashes)
-
     def __sizeof__(self) -> int:  # what Dask goes by when it places tasks
         return int(self.keys.memory_usage().sum() + self.hashes.nbytes)
+
+
+def unique_hashes(values: pd.DataFrame, what: str) -> pd.Index:
+    hashes = pd.Index(key_hashes(values))
+    if not hashes.is_unique:
+        alike = values[hashes.duplicated(keep=False)].head(2).to_numpy().tolist()
+        raise ValueError(
+            f"the {what} {alike} cannot be told apart across processes; "
+            "use numbers, text or times instead"
+        )
+    return hashes
 
 
 def merge(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:

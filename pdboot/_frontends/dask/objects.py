@@ -1,6 +1,6 @@
-"""Dask collections to a frame and its keys. Every use of Dask's private parts is kept here."""
+"""Dask collections to a frame and its keys. Only this and ``graph`` use Dask's private parts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,12 +8,14 @@ import dask.dataframe as dd
 import pandas as pd
 from dask.dataframe import dispatch
 
-from pdboot._frontends.registration import attach
-
 try:
     from dask.dataframe.dask_expr import _collection, _expr, _groupby
 except ImportError:  # a package of its own before Dask 2025.1
     from dask_expr import _collection, _expr, _groupby  # type: ignore[no-redef]
+
+Expr: Any = _expr.Expr
+new_collection = _collection.new_collection
+CLASSES = dd.Series, dd.DataFrame, _groupby.GroupBy  # those that get the accessors
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,18 +29,29 @@ class Source:
 
 
 def source_of(obj: Any) -> Source:
+    if isinstance(obj, dd.Index):
+        raise TypeError("an Index is not summarised, as in pandas; call .to_series() on it first")
     if not isinstance(obj, _groupby.GroupBy):
         return Source(obj)
-    parent, selection = obj.obj, obj._slice
-    if selection is not None and isinstance(parent.expr, _expr.Projection):
-        # Selecting from a groupby drops the other columns, which a design may name.
-        parent = _collection.new_collection(parent.expr.frame)
+    selection = obj._slice
+    parent = obj.obj if selection is None else new_collection(_unselected(obj.obj.expr))
     if pd.api.types.is_list_like(selection):
         selection = list(selection)
-    by = [_collection.new_collection(k) if isinstance(k, _expr.Expr) else k for k in obj.by]
+    by = [new_collection(k) if isinstance(k, Expr) else k for k in obj.by]
     # Dask leaves these None where the user did, which here means pandas' default.
     grouping = {name: getattr(obj, name) is not False for name in ("sort", "observed", "dropna")}
     return Source(parent, by, selection, grouping)
+
+
+def _unselected(frame: Any) -> Any:
+    """Each selection from a groupby drops the other columns, which a design may name."""
+    if isinstance(frame, _expr.Projection):
+        frame = frame.frame
+    # Further back the user may have dropped a column, which must not hide a level of the index.
+    levels = set(frame._meta.index.names)
+    while isinstance(frame, _expr.Projection) and levels.isdisjoint(frame.frame.columns):
+        frame = frame.frame
+    return frame
 
 
 def empty(collection: Any) -> Any:
@@ -66,25 +79,43 @@ def lines_up(series: Any, parent: Any) -> bool:
     return bool(_expr.are_co_aligned(parent.expr, series.expr))
 
 
+def in_step(joined: Any) -> Any:
+    """A frame with Series assigned to it, kept from being optimised into several shuffles.
+
+    Dask may shuffle again for each of them. Rows arrive in any order, so they would not match.
+    """
+    simplified = joined.simplify()
+    if _expr.are_co_aligned(simplified.expr):
+        return simplified
+    origin = joined.expr
+    while isinstance(origin, _expr.Blockwise) and origin.dependencies():
+        origin = origin.dependencies()[0]
+    return new_collection(joined.expr.substitute(origin, _Opaque(origin)))
+
+
+class _Opaque(_expr.Blockwise):
+    """The same rows, but no selection or filter is moved past it."""
+
+    _parameters = ["frame"]  # noqa: RUF012
+    operation = staticmethod(_expr._return_input)
+
+
 def along(index: Any, parent: Any) -> Any:
     """A Dask Index as a Series with the labels of `parent`, matched by position."""
-    meta = _labelled(empty(parent).index, empty(index))
-    how = {"meta": meta, "align_dataframes": False, "enforce_metadata": False}
-    # Its divisions are those of its own values, so neither side may have any while they meet.
-    joined = dd.map_partitions(
-        _labelled, *(i.clear_divisions() for i in (parent.index, index)), **how
-    )
-    return _collection.new_collection(_expr.SetDivisions(joined.expr, parent.divisions))
+    return new_collection(_Along(parent.index, index))
 
 
-def _labelled(labels: pd.Index, values: pd.Index) -> pd.Series:
-    return values.to_series(index=labels)
+class _Along(_expr.Blockwise):
+    _parameters = ["labels", "index_values"]  # noqa: RUF012
+
+    @staticmethod
+    def operation(labels: pd.Index, values: pd.Index) -> pd.Series:
+        return values.to_series(index=labels)
+
+    def _divisions(self) -> Any:  # the other Index has those of its own values
+        return self.labels.divisions
 
 
 def concat(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """As ``compute`` joins partitions, which may each have categories of their own."""
     return dispatch.concat(list(frames), uniform=True).reset_index(drop=True)
-
-
-def register(name: str, accessor: Callable[[Any], Any]) -> None:
-    attach(name, accessor, (dd.Series, dd.DataFrame, _groupby.GroupBy))

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import pandas as pd
 from pandas.api.types import union_categoricals
 
+from pdboot._frontends.dask.keys import unique_hashes
 from pdboot._frontends.keys import key_hashes
-from pdboot._typing import Keys
 
 Categories = dict[int, pd.Categorical]  # without values, by position among the fields
 
@@ -22,10 +22,6 @@ def _fields(rows: pd.DataFrame) -> list[pd.Series]:
     levels = (rows.index.get_level_values(i) for i in range(rows.index.nlevels))
     fields = [*(column for _, column in rows.items()), *levels]
     return [pd.Series(field.array, dtype=field.dtype, copy=False) for field in fields]
-
-
-def _hashes(values: pd.Series | pd.Index) -> Keys:
-    return key_hashes(pd.DataFrame({0: values}))
 
 
 def merge(parts: Sequence[Categories]) -> Categories:
@@ -58,17 +54,17 @@ class Packing:
 
     def pack(self, rows: pd.DataFrame) -> pd.DataFrame:
         packed = {
-            str(i): _hashes(field) if i in self.categorical else field
+            str(i): key_hashes(field.to_frame()) if i in self.categorical else field
             for i, field in enumerate(_fields(rows))
         }
         return pd.DataFrame(packed, copy=False)
 
-    def unpack(self, packed: pd.DataFrame, decoders: dict[int, "Decoder"]) -> pd.DataFrame:
+    def unpack(self, packed: pd.DataFrame, decoders: dict[int, pd.Series]) -> pd.DataFrame:
         width = len(self.columns)
         packed = packed.reset_index(drop=True)
         fields = [packed[str(i)] for i in range(width + len(self.index_names))]
-        for i, decoder in decoders.items():
-            fields[i] = decoder.values(fields[i].to_numpy())
+        for i, by_hash in decoders.items():
+            fields[i] = by_hash.reindex(fields[i].to_numpy()).reset_index(drop=True)
         levels = [pd.Index(field, dtype=field.dtype) for field in fields[width:]]
         index = levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
         rows = pd.DataFrame(dict(enumerate(fields[:width])), packed.index, copy=False)
@@ -76,24 +72,7 @@ class Packing:
         return rows
 
 
-@dataclass(frozen=True, eq=False)
-class Decoder:
-    """From hashes back to the values of one categorical."""
-
-    dtype: pd.CategoricalDtype
-    hashes: pd.Index
-
-    @classmethod
-    def of(cls, categorical: pd.Categorical) -> "Decoder":
-        hashes = pd.Index(_hashes(categorical.categories))
-        if not hashes.is_unique:
-            alike = categorical.categories[hashes.duplicated(keep=False)][:2].tolist()
-            raise ValueError(
-                f"the categories {alike} cannot be told apart across processes; "
-                "rename them to numbers, text or times"
-            )
-        return cls(categorical.dtype, hashes)
-
-    def values(self, hashes: Keys) -> pd.Series:
-        codes = self.hashes.get_indexer(hashes)  # -1 for a missing value
-        return pd.Series(pd.Categorical.from_codes(codes, dtype=self.dtype))
+def decoder(categorical: pd.Categorical) -> pd.Series:
+    """Each of its categories, under its hash."""
+    hashes = unique_hashes(pd.DataFrame({0: categorical.categories}), "categories")
+    return pd.Series(pd.Categorical.from_codes(range(len(hashes)), dtype=categorical.dtype), hashes)

@@ -112,6 +112,17 @@ def test_categories_that_differ_between_partitions(gather):
     pd.testing.assert_frame_equal(found, expected)
 
 
+@either_way
+def test_a_second_selection_keeps_the_columns_of_the_design(gather):
+    lazy = cut(frame(), 100).groupby("k")[["x", "y"]]["x"].jack.mean(weights="w", gather=gather)
+    pd.testing.assert_frame_equal(lazy.compute(), frame().groupby("k")["x"].jack.mean(weights="w"))
+
+
+def test_a_dropped_column_does_not_hide_the_index():
+    data = frame().rename_axis("id")
+    same(lambda d: d[["k", "x"]].groupby("k")["x"].jack.mean(cluster="id"), data)
+
+
 def test_a_column_of_intervals_reaches_a_function():
     data = frame(60).assign(span=pd.interval_range(0, 60))
     same(
@@ -359,6 +370,7 @@ def test_parquet(tmp_path, gather):
         (lambda d: d.x.boot.mean(jab="plain"), ValueError, "use 'corrected'"),
         (lambda d: d.x.jack.mean(kind="delete-d"), ValueError, "use 'delete-1'"),
         (lambda d: dd.to_datetime(d.id).boot.std(), ValueError, "subtract a fixed date"),
+        (lambda d: d.index.boot.mean(), TypeError, "to_series"),
         (lambda d: d.x.boot.fit("mean"), TypeError, "use agg"),
         (lambda d: d.x.boot.contrast("mean", 1), TypeError, "compares groups"),
         (lambda d: d.x.boot.mean(gather="yes"), TypeError, "gather must be True or False"),

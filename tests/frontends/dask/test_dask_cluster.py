@@ -1,14 +1,17 @@
 """The same tables from worker processes, where everything is pickled and shuffled peer to peer."""
 
 import os
+import pickle
 import time
 import warnings
 
+import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import partd
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, WorkerPlugin
 
 import pdboot.dask
 from pdboot._engine.runner import available_cores
@@ -16,9 +19,25 @@ from pdboot._engine.runner import available_cores
 BOOT = {"n_resamples": 999, "rng": 5}
 
 
+def own_disks(folder):
+    """As on separate machines, no worker sees the shuffle files of another, or of a lost one."""
+
+    class OwnDisk(WorkerPlugin):
+        def setup(self, worker):
+            def filename(file, key):
+                disk = folder / str(os.getpid()) / os.path.basename(file.path)
+                disk.mkdir(parents=True, exist_ok=True)
+                return str(disk / partd.file.token(key))
+
+            partd.File.filename = filename
+
+    return OwnDisk()
+
+
 @pytest.fixture(scope="module")
-def client(tmp_path_factory):
+def cluster(tmp_path_factory):
     with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "5m"}),
         LocalCluster(
             n_workers=2,
             threads_per_worker=1,
@@ -28,8 +47,15 @@ def client(tmp_path_factory):
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
             local_directory=str(tmp_path_factory.mktemp("workers")),
         ) as cluster,
-        Client(cluster) as client,
     ):
+        with Client(cluster) as client:
+            client.register_plugin(own_disks(tmp_path_factory.mktemp("disks")))
+        yield cluster
+
+
+@pytest.fixture
+def client(cluster):
+    with Client(cluster) as client:
         yield client
 
 
@@ -70,6 +96,69 @@ def test_equals_pandas(client, sales, name):
     found, expected = CALLS[name](sales).compute(), CALLS[name](sales.compute())
     pd.testing.assert_frame_equal(found, expected, rtol=1e-7, atol=1e-9)
     assert found.attrs == expected.attrs
+
+
+SHUFFLED = {
+    "none": lambda d: d,
+    "merge": lambda d: d.merge(dd.from_dict({"customer": range(300)}, 3), broadcast=False),
+    "set_index": lambda d: d.set_index("customer"),
+    "shuffle": lambda d: d.shuffle("customer"),
+}
+
+
+def errors(data, **gather):
+    """The jackknife does not depend on the order of the rows, which a shuffle changes."""
+    return data.groupby("store")["revenue"].jack.mean(**gather)
+
+
+@pytest.mark.parametrize("gather", [True, False])
+@pytest.mark.parametrize("name", SHUFFLED)
+def test_the_shuffle_suits_the_place_of_computing(cluster, sales, name, gather):
+    expected = errors(sales.compute())
+    before = errors(SHUFFLED[name](sales), gather=gather)
+    with Client(cluster):
+        under = errors(SHUFFLED[name](sales), gather=gather)
+        pd.testing.assert_frame_equal(before.compute(), expected)
+    pd.testing.assert_frame_equal(under.compute(), expected)
+
+
+def test_pickled_persisted_and_computed_with_others(cluster, sales):
+    expected = CALLS["groups"](sales.compute())
+    lazy = pickle.loads(pickle.dumps(CALLS["groups"](sales)))
+    with Client(cluster):
+        found, other, total = dask.compute(lazy, errors(sales), sales["visits"].sum())
+        pd.testing.assert_frame_equal(found, expected)
+        pd.testing.assert_frame_equal(lazy.persist().compute(), expected)
+    pd.testing.assert_frame_equal(other, errors(sales.compute()))
+    assert total == sales.compute()["visits"].sum()
+
+
+@pytest.mark.parametrize("gather", [True, False])
+def test_a_worker_lost_midway(cluster, sales, tmp_path, gather):
+    def crash_once(rows, partition_info):
+        if partition_info["number"] == 0 and not (tmp_path / "crashed").exists():
+            (tmp_path / "crashed").touch()
+            time.sleep(0.5)  # for the other partitions to enter the shuffle
+            os._exit(1)
+        return rows
+
+    data = sales.shuffle("customer").map_partitions(crash_once, meta=sales._meta)
+    lazy = errors(data, gather=gather)
+    with Client(cluster) as client:
+        workers = set(client.nthreads())
+        found = lazy.compute()
+        client.wait_for_workers(2)
+        assert len(workers - set(client.nthreads())) == 1
+    pd.testing.assert_frame_equal(found, errors(sales.compute()))
+
+
+def test_rows_left_on_another_disk_are_an_error(client, sales):
+    lazy = errors(dd.from_pandas(sales.compute(), 40))
+    with (
+        dask.config.set({"dataframe.shuffle.method": "disk"}),
+        pytest.raises(RuntimeError, match="not the rows that were counted"),
+    ):
+        lazy.compute()
 
 
 def binned(rows):
