@@ -159,9 +159,7 @@ def prepare(source: Source, spec: specs.Spec, options: Options) -> tuple[Any, Po
         read = [*call.named, *(label for s in statistics for label in s.columns)]
         call = dataclasses.replace(call, columns=[c for c in columns if c in read])
     needed = [*call.columns, *design_labels, *sources]
-    frame = frame[[label for label in frame.columns if label in needed]]
-    if joined.names:
-        frame = dask_objects.in_step(frame)
+    frame = dask_objects.in_step(frame[[label for label in frame.columns if label in needed]])
     return frame, call, call.outline(dask_objects.empty(frame), keys)
 
 

@@ -5,6 +5,7 @@ import functools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import dask
 import numpy as np
 import pandas as pd
 
@@ -12,7 +13,7 @@ from pdboot._frontends.dask import keys as dask_keys
 from pdboot._frontends.dask import objects as dask_objects
 from pdboot._frontends.dask import packing as dask_packing
 from pdboot._frontends.dask.call import PortableCall, Results
-from pdboot._frontends.dask.graph import Graph, Key, gather, lazy_frame
+from pdboot._frontends.dask.graph import Graph, Key, lazy_frame
 from pdboot._frontends.dask.keys import Grouping, Groups
 from pdboot._frontends.dask.packing import Categories, Packing
 from pdboot._frontends.keys import key_hashes
@@ -23,6 +24,7 @@ from pdboot._results.job import Job, Named
 from pdboot._typing import Ints
 
 _GROUP, _FAMILY = "group", "family"
+_SHUFFLE_METHOD = "dataframe.shuffle.method"
 _ROW_BITS = 40  # for the position within a partition
 
 
@@ -62,14 +64,20 @@ def lazy_table(frame: Any, call: PortableCall, outline: Job, reference: Any = No
     compared = contrast.by_key(outline.keys, reference) if call.options.contrast else {}
     family = [i for i, name in enumerate(outline.keys.columns) if name not in compared]
     empty = dask_objects.empty(frame)
-    packing = Packing.of(empty)
-    plan = GatherPlan(call, outline, empty, reference, family, packing)
-    how = call.grouping, family, packing
-    packed = frame.map_partitions(tagged, *how, meta=tagged(empty, *how), enforce_metadata=False)
-    moved = gather(packed, _FAMILY if family else None)
+    plan = GatherPlan(call, outline, empty, reference, family, Packing.of(empty))
     references = Matching.of(outline.keys, reference).labels if call.options.contrast else None
     meta = call.blank_table(outline, references)
-    return lazy_frame(functools.partial(_lay_out, plan), meta, frame, moved)
+    move = functools.partial(_move, plan, dask.config.get(_SHUFFLE_METHOD, None))
+    return lazy_frame(functools.partial(_lay_out, plan), meta, frame, move)
+
+
+def _move(plan: GatherPlan, method_at_call: str | None, frame: Any) -> Any:
+    how = plan.call.grouping, plan.family, plan.packing
+    rows = frame.map_partitions(tagged, *how, meta=tagged(plan.empty, *how), enforce_metadata=False)
+    if not plan.family or frame.npartitions == 1:
+        return rows.repartition(npartitions=1)
+    method = dask.config.get(_SHUFFLE_METHOD, None) or method_at_call
+    return rows.shuffle(_FAMILY, shuffle_method=method)
 
 
 def _lay_out(plan: GatherPlan, graph: Graph, partitions: list[Key], moved: list[Key]) -> Key:

@@ -1,8 +1,8 @@
 """The tasks of a table, which are laid out when it is computed.
 
 Until then it is not known how many partitions there are (after ``set_index``, finding out reads the
-data), nor which shuffle is safe: the one on disk loses and repeats rows on a cluster. So these are
-nodes of Dask's expression tree, which it optimises together with the user's own.
+data), nor which shuffle is safe: the one on disk loses and repeats rows on a cluster. So the table
+is a node of Dask's expression tree, which it optimises together with the user's own.
 """
 
 import functools
@@ -10,7 +10,6 @@ import uuid
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
-import dask
 import pandas as pd
 
 from pdboot._arrays import spans
@@ -19,7 +18,6 @@ from pdboot._frontends.dask.objects import Expr, new_collection
 Key: TypeAlias = Any
 
 _FAN_IN = 8
-_SHUFFLE_METHOD = "dataframe.shuffle.method"
 
 
 class Graph:
@@ -45,67 +43,45 @@ class Graph:
         return keys[0]
 
 
-def lazy_frame(lay_out: Callable[..., Key], meta: pd.DataFrame, *collections: Any) -> Any:
+def lazy_frame(
+    lay_out: Callable[..., Key], meta: pd.DataFrame, frame: Any, move: Any = None
+) -> Any:
     """A Dask DataFrame of one partition, which is the result of the task that `lay_out` returns.
 
-    It is given a `Graph` and, for each collection, the keys of its partitions.
+    That is given a `Graph`, the keys of `frame`'s partitions, and those of ``move(frame)`` if any.
     """
     # Under a node of Dask's own: before 2025 it builds the graph of any other to recognise it.
-    return new_collection(_Table(_Recipe(lay_out, meta), *collections)).clear_divisions()
-
-
-def gather(frame: Any, column: str | None) -> Any:
-    """With the rows that agree in `column`, or else all of them, in one partition."""
-    return new_collection(_Gathered(frame, column, dask.config.get(_SHUFFLE_METHOD, None)))
+    return new_collection(_Table(_Recipe(lay_out, meta, move), frame, None)).clear_divisions()
 
 
 class _Recipe:
     """Known to Dask by a random token, since a user's function may have no stable hash."""
 
-    def __init__(self, lay_out: Callable[..., Key], meta: pd.DataFrame) -> None:
-        self.lay_out, self.meta, self._token = lay_out, meta, uuid.uuid4().hex
+    def __init__(self, lay_out: Callable[..., Key], meta: pd.DataFrame, move: Any) -> None:
+        self.lay_out, self.meta, self.move, self._token = lay_out, meta, move, uuid.uuid4().hex
 
     def __dask_tokenize__(self) -> str:
         return self._token
 
 
 class _Table(Expr):
-    _parameters = ["recipe", "frame"]  # noqa: RUF012
+    _parameters = ["recipe", "frame", "moved"]  # noqa: RUF012
     _funcname = "pdboot-table"
+    _meta = property(lambda self: self.recipe.meta)
+    _projection_columns = property(lambda self: self.frame.columns)  # those that it reads
 
-    @property
-    def _meta(self) -> pd.DataFrame:
-        return self.recipe.meta
-
-    @property
-    def _projection_columns(self) -> list[Any]:  # those it reads, which are not those it has
-        return self.frame.columns
-
-    def _divisions(self) -> tuple[None, ...]:
+    def _divisions(self) -> tuple[None, None]:
         return None, None
+
+    def _lower(self) -> Any:
+        if self.recipe.move is None or self.moved is not None:
+            return None
+        return _Table(self.recipe, self.frame, self.recipe.move(new_collection(self.frame)))
 
     def _layer(self) -> dict[Key, Any]:
         graph = Graph(self._name.rpartition("-")[2])
         last = self.recipe.lay_out(graph, *(d.__dask_keys__() for d in self.dependencies()))
         return graph.tasks | {(self._name, 0): (_itself, last)}
-
-
-class _Gathered(Expr):
-    _parameters = ["frame", "column", "method_at_call"]  # noqa: RUF012
-
-    @property
-    def _meta(self) -> pd.DataFrame:
-        return self.frame._meta
-
-    def _divisions(self) -> tuple[None, ...]:
-        return (None,) * (self._lower().npartitions + 1)
-
-    def _lower(self) -> Any:
-        frame = new_collection(self.frame)
-        if self.column is None or frame.npartitions == 1:
-            return frame.repartition(npartitions=1).expr
-        method = dask.config.get(_SHUFFLE_METHOD, None) or self.method_at_call
-        return frame.shuffle(self.column, shuffle_method=method).expr
 
 
 def _itself(value: Any) -> Any:

@@ -79,25 +79,20 @@ def lines_up(series: Any, parent: Any) -> bool:
     return bool(_expr.are_co_aligned(parent.expr, series.expr))
 
 
-def in_step(joined: Any) -> Any:
-    """A frame with Series assigned to it, kept from being optimised into several shuffles.
+def in_step(frame: Any) -> Any:
+    """Kept from being optimised into a shuffle for each Series that was assigned to it.
 
-    Dask may shuffle again for each of them. Rows arrive in any order, so they would not match.
+    Rows arrive from a shuffle in any order, so they would no longer match.
     """
-    simplified = joined.simplify()
+    simplified = frame.simplify()
     if _expr.are_co_aligned(simplified.expr):
         return simplified
-    origin = joined.expr
+    origin = frame.expr
     while isinstance(origin, _expr.Blockwise) and origin.dependencies():
         origin = origin.dependencies()[0]
-    return new_collection(joined.expr.substitute(origin, _Opaque(origin)))
-
-
-class _Opaque(_expr.Blockwise):
-    """The same rows, but no selection or filter is moved past it."""
-
-    _parameters = ["frame"]  # noqa: RUF012
-    operation = staticmethod(_expr._return_input)
+    # Dask moves no selection or filter past a function that it knows nothing about.
+    opaque = new_collection(origin).map_partitions(_expr._return_input, meta=origin._meta)
+    return new_collection(frame.expr.substitute(origin, opaque.expr))
 
 
 def along(index: Any, parent: Any) -> Any:

@@ -116,6 +116,7 @@ def errors(data, **gather):
 def test_the_shuffle_suits_the_place_of_computing(cluster, sales, name, gather):
     expected = errors(sales.compute())
     before = errors(SHUFFLED[name](sales), gather=gather)
+    pd.testing.assert_frame_equal(before.compute(), expected)  # this must not settle the shuffle
     with Client(cluster):
         under = errors(SHUFFLED[name](sales), gather=gather)
         pd.testing.assert_frame_equal(before.compute(), expected)

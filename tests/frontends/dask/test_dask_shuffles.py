@@ -35,6 +35,7 @@ CALLS = {
     "in place": lambda d: d["x"].jack.mean(weights=d["w"] + 1),
     "key from the index": lambda d: d.groupby(d.index.day)["x"].jack.mean(),
     "weights from the index": lambda d: d["x"].jack.mean(weights=d.index.day),
+    "assigned": lambda d: d.assign(z=d["w"] + 1)[["x", "z"]].jack.mean(weights="z"),
 }
 
 
@@ -72,7 +73,7 @@ def test_the_shuffle_method_applies(at_call, at_compute, on_disk):
 
 def test_a_table_is_a_collection_like_any_other():
     def errors(d):
-        table = d.groupby(["k", "t"])["x"].jack.mean()
+        table = d.groupby(["k", d["w"] > 4])["x"].jack.mean()
         return table.groupby("k")["estimate"].jack.mean(weights=table["n"] + 1)
 
     lazy = errors(dd.from_pandas(frame(), 4))
