@@ -18,7 +18,7 @@ import scipy.stats
 from timing import best_time, describe_machine, duration, header, row
 
 import pdboot
-from pdboot._engine.runner import available_cores
+from pdboot._cores import available_cores
 from pdboot._kernels import arithmetic, compiler
 
 B = 9999

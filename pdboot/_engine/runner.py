@@ -5,22 +5,19 @@ Threads belong to one call and end with it, so nothing is left to break after a 
 
 import contextlib
 import functools
-import math
-import os
 import pickle
-import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from pdboot._arrays import spans
+from pdboot._cores import available_cores
 from pdboot._engine.progress import Progress
 from pdboot._typing import Floats
 
@@ -209,23 +206,3 @@ def _in_order(
     finally:
         for future in waiting:
             future.cancel()
-
-
-def available_cores() -> int:
-    """The cores this process may use; one inside a Dask worker, which has its own threads."""
-    get_worker = getattr(sys.modules.get("distributed"), "get_worker", None)
-    if get_worker is not None:
-        with contextlib.suppress(ValueError):
-            get_worker()
-            return 1
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return int(min(cores or 1, _container_cores()))
-
-
-@functools.cache
-def _container_cores() -> float:
-    try:
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return math.ceil(int(quota) / int(period))
-    except (OSError, ValueError):  # not Linux, or no limit
-        return math.inf

@@ -11,7 +11,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import pdboot.dask
-from pdboot._engine.runner import available_cores
+from pdboot._cores import available_cores
 
 BOOT = {"n_resamples": 999, "rng": 5}
 
