@@ -4,8 +4,6 @@ pandas offers no public way to map rows to the groups of ``.size()``: ``ngroup()
 categories and ``.indices`` omits missing keys. Every use of its private attributes is kept here.
 """
 
-from __future__ import annotations
-
 import copy
 import functools
 import inspect
@@ -61,13 +59,10 @@ def grouped(obj: Any) -> Grouped:
     """Take apart a Series, DataFrame, groupby object or resampler."""
     if isinstance(obj, pd.Series | pd.DataFrame):
         return Grouped(obj, obj, None, _NO_KEYS, obj.ndim == 1)
-    if not isinstance(obj, SeriesGroupBy | DataFrameGroupBy | Resampler):
-        raise TypeError(
-            f"expected a pandas Series, DataFrame, groupby or resampler, got {type(obj).__name__}"
-        )
     # vars(), because these classes answer an unknown attribute with the column of that name.
     state = vars(obj)
-    if state.get("axis", 0) not in (0, "index"):
+    outer = vars(state.get("_groupby", obj))
+    if {state.get("axis", 0), outer.get("axis", 0)} - {0, "index"}:
         raise ValueError(
             "grouping columns (axis=1) is not supported, as rows are what is resampled; "
             "transpose first, as in df.T.groupby(...)"
@@ -96,7 +91,9 @@ def _groups(obj: Any) -> tuple[Grouped, list[pd.Index]]:
             f"the groups cover {len(codes)} rows but the data has {len(data)}; "
             "if rows were added or dropped after grouping, group again"
         )
-    selected = data.ndim == 1 or obj._selection is not None or _SOURCE in vars(obj)
+    # Columns picked from a resampler come as a groupby with neither keys nor a `_selection`.
+    keyless = isinstance(obj, DataFrameGroupBy) and obj.keys is None and obj.level is None
+    selected = data.ndim == 1 or obj._selection is not None or keyless
     return Grouped(data, _parent(obj), codes, _key_frame(levels), selected, _order(obj)), levels
 
 
@@ -137,8 +134,7 @@ def _all_combinations(groupings: list[Any], sort: bool) -> tuple[NDArray[np.intp
     shape = [len(level) for level in levels]
     product = pd.MultiIndex.from_product(levels)
     cells = product.sort_values(return_indexer=True)[1] if sort else np.arange(len(product))
-    rank = np.empty(len(cells), dtype=np.intp)
-    rank[cells] = np.arange(len(cells))
+    rank = np.argsort(cells)
 
     per_key = np.array([ping.codes for ping in groupings], dtype=np.intp)
     kept = (per_key >= 0).all(axis=0)
@@ -199,8 +195,6 @@ def _order(obj: Any) -> RowOrder:
 
 def _bins_within_groups(resampler: Any) -> Grouped:
     """``groupby().resample()``, where each group has bins over its own span of time."""
-    if vars(resampler._groupby).get("axis", 0) != 0:
-        return grouped(resampler._groupby)  # Refuses.
     outer, levels = _groups(resampler._groupby)
     assert outer.codes is not None
     data, parent, codes, order = outer.data, outer.parent, outer.codes, outer.order
@@ -296,6 +290,7 @@ def register(name: str, accessor: Callable[[Any], Any]) -> None:
     attach(name, accessor, (pd.Series, pd.DataFrame, SeriesGroupBy, DataFrameGroupBy, Resampler))
     _remember_source(DataFrameGroupBy)
     _remember_source(Resampler)
+    SeriesGroupBy.__getstate__ = DataFrameGroupBy.__getstate__ = _state_without_source
 
 
 def _remember_source(cls: Any) -> None:
@@ -312,15 +307,13 @@ def _remember_source(cls: Any) -> None:
     @functools.wraps(select)
     def _gotitem(self: Any, *args: Any, **kwargs: Any) -> Any:
         selection = select(self, *args, **kwargs)
-        if isinstance(getattr(selection, "_grouper", None), BinGrouper) or _has_grouper(self):
-            vars(selection)[_SOURCE] = vars(self).get(_SOURCE, self.obj)
+        vars(selection)[_SOURCE] = vars(self).get(_SOURCE, self.obj)
         return selection
 
     setattr(_gotitem, _SOURCE, True)
     cls._gotitem = _gotitem
 
 
-def _has_grouper(obj: Any) -> bool:
-    """Whether the keys may all be ``pd.Grouper`` objects, which `_parent` cannot use."""
-    keys = vars(obj).get("keys")
-    return isinstance(keys, list) and bool(keys) and isinstance(keys[0], pd.Grouper)
+def _state_without_source(obj: Any) -> dict[str, Any]:
+    """What pandas alone would pickle."""
+    return {name: value for name, value in vars(obj).items() if name != _SOURCE}

@@ -1,5 +1,7 @@
 import gc
 import pickle
+import subprocess
+import sys
 import warnings
 import weakref
 
@@ -312,3 +314,36 @@ def test_only_a_foreign_attribute_warns():
 def test_selections_still_pickle(df):
     by = pickle.loads(pickle.dumps(df.groupby(pd.Grouper(key="t", freq="MS"))["x"]))
     assert by.sum().tolist() == [3, 0, 300]
+    assert grouped(pickle.loads(pickle.dumps(df.resample("MS", on="t")[["x"]]))).selected
+    by = pickle.loads(pickle.dumps(df.groupby("k")["x"]))
+    assert design_values(grouped(by), "w", "weights")[0][1].tolist() == [10, 20, 30, 40]
+
+
+def test_importing_pdboot_changes_no_pickle():
+    code = """
+import pickle, pandas as pd
+
+def pickles():
+    df = pd.DataFrame({"k": [0, 1, 0], "x": 1.0, "w": 2}, pd.date_range("2024", periods=3))
+    month = pd.Grouper(freq="MS")
+    groups = [df.groupby(keys) for keys in ("k", month, [month], [month, "k"])]
+    for by in (*groups, df.resample("MS"), df.groupby("k").resample("MS")):
+        yield from map(pickle.dumps, (by, by["x"], by.x, by[["x"]]))
+
+before = list(pickles())
+import pdboot
+print(sum(old == new for old, new in zip(before, pickles())))"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "24"
+
+
+@pytest.mark.parametrize("how", BY_TIME)
+def test_a_temporary_frame_lasts_as_long_as_its_selection(df, how):
+    by = BY_TIME[how](df.reset_index(drop=True))["x"]
+    gc.collect()
+    g = grouped(by)
+    weights = design_values(g, "w", "weights")[0][1]
+    assert dict(zip(g.data, weights, strict=True)) == {100: 10, 1: 20, 200: 30, 2: 40}
+    alive, result = weakref.ref(g.parent), by.sum()
+    del by, g, weights
+    gc.collect()
+    assert alive() is None and result.sum() == 303
