@@ -1,6 +1,12 @@
 """Fixtures shared by the whole suite."""
 
+import os
+from pathlib import Path
+
 import pytest
+
+# Keep compiled kernels out of the home folder, in the processes that tests start too.
+os.environ.setdefault("NUMBA_CACHE_DIR", str(Path(__file__).parents[1] / ".pytest_cache"))
 
 
 @pytest.fixture(params=["numpy", "numba"])

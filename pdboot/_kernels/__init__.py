@@ -12,7 +12,6 @@ from pdboot._warnings import warn
 _BREAK_EVEN = 5e7
 _NUMPY_COST = {"windows": 2, "ranks": 4}  # per draw, beside a sum's
 _drawn: Counter[str] = Counter()
-_usable: bool | None = None
 
 
 def expect(family: str, draws: float) -> None:
@@ -28,32 +27,29 @@ def active(family: str) -> bool:
         raise ValueError(f"PDBOOT_KERNELS must be auto, numpy or numba, got {mode!r}")
     if mode == "numpy" or (mode == "auto" and _drawn[family] < _BREAK_EVEN):
         return False
-    return _numba_imports()
-
-
-def _numba_imports() -> bool:
-    global _usable
-    if _usable is None:
-        try:
-            importlib.import_module("pdboot._kernels.compiler")
-        except Exception as error:  # a mismatched NumPy or LLVM raises more than ImportError
-            _usable = False
-            warn(
-                f"Numba did not import ({error}), so pdboot uses its slower NumPy path with the "
-                "same results; repair Numba, or set PDBOOT_KERNELS=numpy to silence this"
-            )
-        else:
-            _usable = True
-    return _usable
+    numba = _numba(demanded=mode == "numba")
+    return numba is not None and not numba.config.DISABLE_JIT
 
 
 @functools.cache
+def _numba(demanded: bool) -> ModuleType | None:
+    try:
+        return importlib.import_module("pdboot._kernels.compiler").numba
+    except Exception as error:  # a mismatched NumPy or LLVM raises more than ImportError
+        # Its absence is no fault: pdboot installs without it where it has no wheels.
+        if demanded or not (isinstance(error, ModuleNotFoundError) and error.name == "numba"):
+            warn(
+                f"Numba did not import ({error}), so pdboot uses its slower NumPy path with the "
+                "same results; reinstall Numba, or set PDBOOT_KERNELS=numpy to silence this"
+            )
+        return None
+
+
 def drawing() -> ModuleType:
     """The kernels that make draws."""
     return importlib.import_module("pdboot._kernels.draws")
 
 
-@functools.cache
 def reducing() -> ModuleType:
     """The kernels that turn counts into statistics."""
     return importlib.import_module("pdboot._kernels.reducers")

@@ -1,44 +1,82 @@
 """How kernels are compiled: serial, without the GIL, cached on disk where that is possible."""
 
+import contextlib
+import hashlib
+import os
+import pickle
+import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
+import numpy as np
+from numba.core import caching, compiler, config, serialize
+from numba.misc.appdirs import user_cache_dir
+
+from pdboot._version import __version__
+
+_VERSIONS = __version__, sys.version, np.__version__, numba.__version__, llvmlite.__version__
+_KEPT = 200  # files of about 100 kB; one installation needs a few dozen
 
 
-class _Kernel:
-    """A cached kernel that compiles in memory when the cache cannot be used."""
+class _Cache(caching.NullCache):
+    """A file for each compiled kernel, named by a hash of all that shaped its code.
 
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
-        self._uncached = numba.njit(**options)(function)
-        try:
-            self._current = numba.njit(cache=True, **options)(function)
-        except RuntimeError:  # no folder is writable
-            self._current = self._uncached
+    Numba's own cache watches only the defining file, runs damaged code, and writes into the
+    package, where pip leaves it behind. Here any failure costs no more than a compilation.
+    """
 
-    def __call__(self, *arguments: Any) -> Any:
-        current = self._current
-        try:
-            return current(*arguments)
-        except MemoryError:
-            raise
-        except Exception:
-            # Kernels raise nothing themselves: this is a full disk or a damaged cache file,
-            # met before the kernel ran.
-            if current is self._uncached:
-                raise
-            self._current = self._uncached
-            return self._uncached(*arguments)
+    def __init__(self, function: Callable[..., Any], files: list[Path]) -> None:
+        self._kernel = function.__module__, function.__name__, [f.read_bytes() for f in files]
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        with contextlib.suppress(Exception):
+            path = self._path(signature, context.codegen())
+            checksum, code = path.read_bytes().split(b"\n", 1)
+            if checksum.decode() == _hash(path.name, code):
+                return compiler.CompileResult._rebuild(context, *pickle.loads(code))
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if result.library.has_dynamic_globals:  # addresses that hold in this process only
+            return
+        with contextlib.suppress(Exception):
+            path, code = self._path(signature, result.codegen), serialize.dumps(result._reduce())
+            path.parent.mkdir(parents=True, exist_ok=True)
+            # No lock: a reader that meets half a file finds the checksum wrong.
+            path.write_bytes(f"{_hash(path.name, code)}\n".encode() + code)
+            ours = sorted(path.parent.glob("[0-9a-f]" * 32 + ".nbc"), key=os.path.getmtime)
+            left_by_first_release = Path(__file__).parent.glob("__pycache__/*.nb[ci]")
+            for stale in (*ours[:-_KEPT], *left_by_first_release):
+                stale.unlink()
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        names = [n for n in dir(config) if n.isupper() and "CACHE" not in n and "THREAD" not in n]
+        settings = {name: getattr(config, name) for name in names}
+        key = _hash(self._kernel, signature, codegen.magic_tuple(), settings, _VERSIONS)
+        # Under "~", or an empty XDG_CACHE_HOME would mean the working directory.
+        root = config.CACHE_DIR or Path("~", user_cache_dir() or ".cache").expanduser()
+        return Path(root, "pdboot-kernels", f"{key}.nbc")
+
+
+def _hash(*parts: Any) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
 
 
 def kernel(*, reassociate: bool = False) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Decorate an entry point. Full ``fastmath`` would assume that there is no NaN."""
-    options = {
-        "nogil": True,
-        "error_model": "numpy",
-        "fastmath": {"reassoc"} if reassociate else False,
-    }
-    return lambda function: _Kernel(function, options)
+    fastmath: Any = {"reassoc"} if reassociate else False
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        compiled = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(function)
+        files = sorted(Path(__file__).parent.glob("[!.]*.py"))
+        if Path(function.__code__.co_filename) in files:  # or a change to it would go unseen
+            compiled._cache = _Cache(function, files)
+        return compiled
+
+    return decorate
 
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,16 +1,13 @@
-"""Compile caches, threads, forks, executors, progress bars and interrupts."""
+"""Loading Numba, threads, forks, executors, progress bars and interrupts."""
 
-import functools
 import io
 import multiprocessing
 import os
-import shutil
 import subprocess
 import sys
 import textwrap
 import time
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
-from pathlib import Path
 
 import loky
 import numpy as np
@@ -18,7 +15,7 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-import pdboot
+import pdboot  # noqa: F401
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdboot.ResamplingWarning")
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and POSIX signals")
@@ -84,29 +81,24 @@ def test_numba_that_will_not_import(expected, tmp_path):
     assert "libllvmlite" in warning and "PDBOOT_KERNELS" in warning
 
 
-def test_no_cache_folder_is_writable(expected, tmp_path):
-    # A file in each folder's place, because permissions do not stop root.
-    package = tmp_path / "pdboot"
-    shutil.copytree(Path(pdboot.__file__).parent, package, ignore=lambda *_: ["__pycache__"])
-    blocked = package / "_kernels" / "__pycache__"
-    blocked.touch()
-    folders = dict.fromkeys(["NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"], str(blocked / "cache"))
-    script = "print(se()); print(pdboot.__file__); print('numba' in sys.modules)"
-    value, source, imported = finish(start(script, cwd=tmp_path, **folders))
-    assert (float(value), imported) == (expected, "True")
-    assert (tmp_path / source).parent.samefile(package)
-    assert not list(tmp_path.rglob("*.nbi"))
+def test_numba_that_is_not_installed_is_missed_only_when_demanded(expected):
+    script = """
+        sys.modules["numba"] = None
+        warnings.showwarning = lambda message, *_: print(message)
+        warnings.simplefilter("always")
+        pdboot._kernels._BREAK_EVEN = 0
+        print(se())
+    """
+    [value] = finish(start(script, kernels="auto"))
+    warning, demanded = finish(start(script))
+    assert float(value) == float(demanded) == expected
+    assert "PDBOOT_KERNELS" in warning
 
 
-def test_two_processes_fill_a_cold_cache_and_a_third_survives_its_damage(expected, tmp_path):
-    run = functools.partial(start, "print(se())", NUMBA_CACHE_DIR=str(tmp_path))
-    first, second = run(), run()
-    assert [float(finish(process)[0]) for process in (first, second)] == [expected] * 2
-    compiled = list(tmp_path.rglob("*.nbc"))
-    assert compiled
-    for path in compiled:
-        path.write_bytes(path.read_bytes()[:100])
-    assert float(finish(run())[0]) == expected
+def test_numba_without_its_compiler_gives_way_to_numpy(expected):
+    script = "print(se()); print('pdboot._kernels.draws' in sys.modules)"
+    value, interpreted = finish(start(script, NUMBA_DISABLE_JIT="1"))
+    assert (float(value), interpreted) == (expected, "False")
 
 
 @posix
