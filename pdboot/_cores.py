@@ -28,11 +28,12 @@ def available_cores() -> int:
 @functools.cache
 def _quotas(root: Path) -> list[int]:
     """The cores allowed by this process's control groups and by those above them."""
-    groups, quotas = {}, []
+    groups: dict[str, str] = {}
     with contextlib.suppress(OSError, ValueError):  # not Linux
         for line in (root / "proc/self/cgroup").read_text().splitlines():
             _, controllers, path = line.split(":", 2)
             groups |= dict.fromkeys(controllers.split(","), path.lstrip("/"))
+    quotas = []
     for controller, names in _QUOTA_FILES.items():
         own = PurePosixPath(groups.get(controller, ""))
         for group in (own, *own.parents):

@@ -57,7 +57,7 @@ class _Cache(caching.NullCache):
         settings = {name: getattr(config, name) for name in names}
         key = _hash(self._kernel, signature, codegen.magic_tuple(), settings, _VERSIONS)
         # Under "~", or an empty XDG_CACHE_HOME would mean the working directory.
-        root = config.CACHE_DIR or Path("~", user_cache_dir() or ".cache").expanduser()
+        root = vars(config)["CACHE_DIR"] or Path("~", user_cache_dir() or ".cache").expanduser()
         return Path(root, "pdboot-kernels", f"{key}.nbc")
 
 
@@ -70,7 +70,7 @@ def kernel(*, reassociate: bool = False) -> Callable[[Callable[..., Any]], Calla
     fastmath: Any = {"reassoc"} if reassociate else False
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
-        compiled = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(function)
+        compiled: Any = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(function)
         files = sorted(Path(__file__).parent.glob("[!.]*.py"))
         if Path(function.__code__.co_filename) in files:  # or a change to it would go unseen
             compiled._cache = _Cache(function, files)
