@@ -14,7 +14,7 @@ import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
 
 import pdboot.dask
-from pdboot._engine.runner import available_cores
+from pdboot._cores import available_cores
 
 BOOT = {"n_resamples": 999, "rng": 5}
 
