@@ -22,6 +22,7 @@ LAYERS = [
         "_kernels",
         "_arrays",
         "_caching",
+        "_messages",
         "_warnings",
         "_typing",
         "_version",

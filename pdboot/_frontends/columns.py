@@ -1,7 +1,5 @@
 """The one place where a column becomes numbers, and results get its kind back."""
 
-from __future__ import annotations
-
 import datetime as dt
 import numbers
 from collections.abc import Collection, Hashable
@@ -11,11 +9,11 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from pandas.api.extensions import ExtensionArray
 from pandas.api.types import is_numeric_dtype
 
 from pdboot._frontends.numeric_text import disguised_numbers, show
+from pdboot._typing import Array, Floats
 from pdboot._warnings import warn
 
 _Content = Literal["number", "timedelta", "datetime", "nothing", "other"]
@@ -26,42 +24,26 @@ _MAX_NAMED = 20
 
 @dataclass(frozen=True)
 class Kind:
-    """What a column's floats stand for.
-
-    Attributes
-    ----------
-    name
-        Numbers, durations or instants.
-    unit
-        The resolution of results: the input's, but at least microseconds.
-    tz
-        The zone of datetimes.
-    origin
-        Datetimes are ticks of `unit` from this one, since float64 cannot hold nanoseconds
-        since 1970.
-    """
+    """What a column's floats stand for."""
 
     name: Literal["number", "timedelta", "datetime"]
-    unit: str = ""
-    tz: dt.tzinfo | None = field(default=None, hash=False)  # dateutil's zones are unhashable.
-    origin: int = 0
+    unit: str = ""  # the resolution of results: the input's, but at least microseconds
+    tz: dt.tzinfo | None = field(default=None, hash=False)  # dateutil's zones are unhashable
+    origin: int = 0  # datetimes count from this tick: float64 cannot hold nanoseconds since 1970
 
-    def __reduce__(self) -> str | tuple[type[Kind], tuple[object, ...]]:
+    def __reduce__(self) -> str | tuple[type["Kind"], tuple[object, ...]]:
         # Callers compare with NUMBER by identity, also in worker processes.
         if self.name == "number":
             return "NUMBER"
         return Kind, (self.name, self.unit, self.tz, self.origin)
 
     @property
-    def spread(self) -> Kind:
+    def spread(self) -> "Kind":
         """The kind of a difference of two values, such as a standard error or a bias."""
         return Kind("timedelta", self.unit) if self.name == "datetime" else self
 
-    def restore(self, values: NDArray[np.float64]) -> ExtensionArray | NDArray[Any]:
-        """Turn floats back into this kind; what a time cannot hold becomes NaT.
-
-        Datetimes with a zone must be one-dimensional.
-        """
+    def restore(self, values: Floats) -> ExtensionArray | Array:
+        """Floats as this kind, or NaT where it cannot hold them. With a zone, in one dimension."""
         values = np.asarray(values, dtype=np.float64)
         if self.name == "number":
             return values
@@ -89,16 +71,16 @@ def label_text(label: Hashable) -> str:
     return "" if label is None else str(label)
 
 
-def to_floats(column: pd.Series, label: str) -> tuple[NDArray[np.float64], Kind]:
+def to_floats(column: pd.Series, label: str) -> tuple[Floats, Kind]:
     """The values as read-only floats with NaN for missing ones, and what they stand for."""
     content = _content(column)
-    if content == "other":
-        subject = f"column {label!r}" if label else "the Series"
-        raise TypeError(f"cannot summarise {subject}: it {_why_unusable(column)}")
     if content in ("timedelta", "datetime"):
         values, kind = _time_floats(*_times(column, content))
+    elif content != "other" and (floats := _number_floats(column, label)) is not None:
+        values, kind = floats.view(), NUMBER
     else:
-        values, kind = _number_floats(column, label).view(), NUMBER
+        subject = f"column {label!r}" if label else "the Series"
+        raise TypeError(f"cannot summarise {subject}: it {_why_unusable(column)}")
     values.flags.writeable = False
     return values, kind
 
@@ -121,17 +103,19 @@ def usable_columns(frame: pd.DataFrame, exclude: Collection[Hashable]) -> list[i
         # A query that returns no rows gives object columns, and must not stop a job.
         or [i for i, content in contents.items() if content == "nothing"]
     )
-    reasons = []
-    for i in sorted(contents.keys() - set(chosen)):
-        reason = _why_skipped(frame.iloc[:, i], contents[i])
-        if reason:
-            reasons.append((repr(label_text(frame.columns[i])), reason))
+    reasons = [
+        (repr(label_text(frame.columns[i])), reason)
+        for i in sorted(contents.keys() - set(chosen))
+        if (reason := _why_skipped(frame.iloc[:, i], contents[i]))
+    ]
     lines = "".join(f"\n  {name} {reason}" for name, reason in reasons[:_MAX_NAMED])
     if len(reasons) > _MAX_NAMED:
         lines += f"\n  and also {', '.join(name for name, _ in reasons[_MAX_NAMED:])}"
     if not chosen:
         raise TypeError(f"no numeric, boolean or time column to summarise{lines or _seen(frame)}")
-    if _split_at_decimal_commas(frame):
+    # Read with commas as separators, a;1,5 becomes the index label a;1 and the value 5.
+    corner = [*frame.columns, frame.index[0]] if frame.shape[1] == 1 and len(frame) else [""]
+    if any(all(sep in str(label) for label in corner) for sep in ";\t|"):
         warn(
             f"the only column is {frame.columns[0]!r}, and may hold just the digits after decimal "
             "commas; read the file with the right sep= and decimal=',', or select it by name"
@@ -139,14 +123,6 @@ def usable_columns(frame: pd.DataFrame, exclude: Collection[Hashable]) -> list[i
     if reasons:
         warn(f"skipped {len(reasons)} column(s); select by name to avoid this warning:{lines}")
     return chosen
-
-
-def _split_at_decimal_commas(frame: pd.DataFrame) -> bool:
-    """Read with commas as separators, ``a;1,5`` becomes the index label ``a;1`` and the value 5."""
-    if frame.shape[1] != 1 or not len(frame):
-        return False
-    header, first = str(frame.columns[0]), str(frame.index[0])
-    return any(sep in header and sep in first for sep in ";\t|")
 
 
 def _seen(frame: pd.DataFrame) -> str:
@@ -164,27 +140,21 @@ def _is_plain_number(dtype: Any) -> bool:
 
 
 def _content(column: pd.Series) -> _Content:
-    dtype = column.dtype
-    if isinstance(dtype, pd.SparseDtype):
-        dtype = dtype.subtype
+    dtype = column.dtype.subtype if isinstance(column.dtype, pd.SparseDtype) else column.dtype
     if isinstance(dtype, pd.CategoricalDtype) or dtype.kind == "c":
         return "other"
     if dtype.kind in "mM":
         return "timedelta" if dtype.kind == "m" else "datetime"
     if dtype.kind in "biuf" or is_numeric_dtype(dtype):
         return "number"
-    if isinstance(dtype, pd.ArrowDtype) and str(dtype.pyarrow_dtype) == "null":
-        return "nothing"
     if dtype != np.dtype(object):
-        return "other"
+        return "nothing" if dtype.name == "null[pyarrow]" else "other"
 
     values = column.to_numpy()
     if any(isinstance(value, str) for value in values[:100]):
         return "other"
     contents = {_type_content(cls) for cls in set(map(type, values[~pd.isna(values)]))}
-    if len(contents) > 1:
-        return "other"
-    return contents.pop() if contents else "nothing"
+    return "other" if len(contents) > 1 else next(iter(contents), "nothing")
 
 
 def _type_content(cls: type) -> _Content:
@@ -196,28 +166,30 @@ def _type_content(cls: type) -> _Content:
     return "number" if issubclass(cls, numbers.Real | Decimal | np.bool_) else "other"
 
 
-def _number_floats(column: pd.Series, label: str) -> NDArray[np.float64]:
-    dtype = column.dtype
-    if _is_plain_number(dtype):
+def _number_floats(column: pd.Series, label: str) -> Floats | None:
+    """None for an extension array that does not give up the numbers that it shows."""
+    if _is_plain_number(column.dtype):
         with np.errstate(over="ignore"):
             return column.to_numpy().astype(np.float64, copy=False)
-    if dtype.kind in "biuf" and not isinstance(dtype, pd.SparseDtype):
-        return column.to_numpy(dtype=np.float64, na_value=np.nan)
-    values = np.asarray(column.array)
-    if _is_plain_number(values.dtype):
-        return values.astype(np.float64)
-    floats = np.full(len(values), np.nan)
-    present = ~pd.isna(values)
+    present, floats = ~np.asarray(column.isna()), np.full(len(column), np.nan)
     try:
-        floats[present] = values[present].astype(np.float64)
+        floats[present] = column.array[present].astype(np.float64)
     except OverflowError:
         raise ValueError(
             f"column {label!r} holds a number too large for float64; rescale it first"
         ) from None
-    return floats
+    except (TypeError, ValueError):
+        return None
+    if not present.any():
+        return floats
+    # A conversion may change the unit, as float() makes 0.01 of 10 g/kg, so check it on one cell.
+    row = np.where(present, np.abs(floats), -1).argmax()
+    cell = column.array[row]
+    plain = _type_content(type(cell)) == "number"
+    return floats if plain or getattr(cell, "magnitude", None) == floats[row] else None
 
 
-def _times(column: pd.Series, content: _Content) -> tuple[NDArray[Any], dt.tzinfo | None]:
+def _times(column: pd.Series, content: _Content) -> tuple[Array, dt.tzinfo | None]:
     """A datetime64 array in UTC or a timedelta64 array, and the zone."""
     dtype = column.dtype
     if isinstance(dtype, pd.ArrowDtype):
@@ -239,16 +211,15 @@ def _times(column: pd.Series, content: _Content) -> tuple[NDArray[Any], dt.tzinf
             f"column {label_text(column.name)!r} mixes datetimes with and without a time zone; "
             "convert it with pd.to_datetime(column, utc=True)"
         )
-    unit = "ns" if any(getattr(value, "nanosecond", 0) for value in boxed) else "us"
-    if content == "timedelta" and any(value.nanoseconds for value in boxed):
-        unit = "ns"
+    nanos = "nanoseconds" if content == "timedelta" else "nanosecond"
+    unit = "ns" if any(getattr(value, nanos) for value in boxed) else "us"
     times = np.full(len(values), "NaT", dtype=f"{content}64[{unit}]")
     times[present] = [value.as_unit(unit).asm8 for value in boxed]
     # By name, because pytz has a different object for summer and winter.
     return times, (zones[0] if all(str(zone) == str(zones[0]) for zone in zones) else dt.UTC)
 
 
-def _time_floats(times: NDArray[Any], tz: dt.tzinfo | None) -> tuple[NDArray[np.float64], Kind]:
+def _time_floats(times: Array, tz: dt.tzinfo | None) -> tuple[Floats, Kind]:
     source_unit = np.datetime_data(times.dtype)[0]
     unit, scale = ("ns" if source_unit == "ns" else "us"), _TICKS_PER_UNIT[source_unit]
     ticks, missing = times.view(np.int64), np.isnat(times)
@@ -268,8 +239,6 @@ def _why_skipped(column: pd.Series, content: str) -> str | None:
     """Why a column the user may have wanted was left out; None for ordinary labels and text."""
     if content in ("timedelta", "datetime"):
         return "holds times, which cannot share a table with numbers; select it on its own"
-    if content == "nothing":
-        return None
     dtype = column.dtype
     if isinstance(dtype, pd.PeriodDtype):
         return "holds periods; convert it with .dt.to_timestamp() and select it on its own"
@@ -286,8 +255,7 @@ def _why_skipped(column: pd.Series, content: str) -> str | None:
 
 
 def _why_unusable(column: pd.Series) -> str:
-    reason = _why_skipped(column, "other")
-    if reason:
+    if reason := _why_skipped(column, "other"):
         return reason
     fix = "convert it with pd.to_numeric, compare it with a value to get a proportion, or use apply"
     for value in column.dropna():

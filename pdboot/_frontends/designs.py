@@ -1,7 +1,11 @@
 """From the values of ``strata``, ``cluster`` and ``weights`` to a checked layout."""
 
 import dataclasses
+import datetime as dt
+import numbers
+import re
 from collections.abc import Callable, Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +19,8 @@ from pdboot._typing import Bools, Floats, Ints
 from pdboot._warnings import warn
 
 Found = Sequence[tuple[Hashable | None, pd.Series]]
+_TIMES = (dt.date, dt.time, dt.timedelta, np.datetime64, np.timedelta64, pd.Period)
+_PANEL_SHARE = 0.1  # of a group's rows repeating a time; one series may have a few ties
 
 
 def layout_of(
@@ -33,7 +39,7 @@ def layout_of(
         # The jackknife draws nothing, but its keys still tell paired groups from others.
         keys=group_keys(options.rng or 0, key_hashes(keys)),
         strata=_codes("strata", found["strata"], used),
-        clusters=_codes("cluster", found["cluster"], used),
+        clusters=_codes("cluster", found["cluster"], used, in_order=bool(options.block)),
         weights=_weights(found["weights"], used),
         block=options.block or 0,
         block_kind=options.block_kind,
@@ -46,22 +52,71 @@ def layout_of(
     return layout
 
 
-def check_time_order(index: pd.Index, layout: Layout) -> None:
-    """Blocks follow row order. Warn if an index of times shows a group's rows to be out of it."""
-    if not layout.block or not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+def check_time_order(index: pd.Index, layout: Layout, frame: Any = None) -> None:
+    """Blocks follow row order. Warn if none of the index's times, or else the frame's, does."""
+    if not layout.block or layout.clusters is not None:  # clusters are put in order for the user
         return
-    groups = np.arange(len(layout.keys))
-    rows, groups = layout.rows_of(groups), np.repeat(groups, layout.sizes)
-    dated = index.notna()[rows]
-    groups, steps = groups[dated], np.diff(index.asi8[rows[dated]])
-    within = groups[1:] == groups[:-1]
-    rising, falling = (np.unique(groups[1:][within & way]) for way in (steps > 0, steps < 0))
-    if len(np.intersect1d(rising, falling)):
-        warn(
-            "block takes runs of consecutive rows, and the index's times are out of order, so the "
-            "errors may be far too small; sort by time first, or group by the series if several "
-            "are stacked"
+    times = list(filter(_holds_times, map(index.get_level_values, range(index.nlevels))))
+    if not times and isinstance(frame, pd.DataFrame):
+        times = [column for _, column in frame.items() if _holds_times(column)]
+    faults = [fault for own in times if (fault := _time_fault(own, layout)) is not None]
+    if faults and all(faults):
+        warn(f"block takes runs of consecutive rows, and {faults[0]}")
+
+
+def _holds_times(values: pd.Series | pd.Index) -> bool:
+    """Judged by a value, since times come in many dtypes. Only cftime's have a calendar."""
+    first = next(iter(values.dropna().array), None)
+    if isinstance(first, str):
+        return re.match(r"\d{4}-\d\d", first) is not None
+    first = first.left if isinstance(first, pd.Interval) else first
+    return isinstance(first, _TIMES) or hasattr(first, "calendar")
+
+
+def _time_fault(times: pd.Series | pd.Index, layout: Layout) -> str | None:
+    """What is wrong with the rows' order: "" if nothing is, and None if these times cannot tell."""
+    if times.is_monotonic_increasing and times.is_unique and times.dtype.name != "category":
+        return ""  # the usual case, and far quicker to see
+    if (ranks := _ranks(times)) is None:
+        return None
+    every = np.arange(len(layout.keys))
+    ranks, groups = ranks[layout.rows_of(every)], np.repeat(every, layout.sizes)
+    ranks, groups = ranks[ranks >= 0], groups[ranks >= 0]
+    steps = np.where(groups[1:] == groups[:-1], np.diff(ranks), 0)
+    if not steps.any():
+        return None
+    subject = "the index's times" if times.name is None else f"the times in {times.name!r}"
+    repeats = groups[pd.Index(groups * len(times) + ranks).duplicated()]
+    if (np.bincount(repeats, minlength=len(every)) > _PANEL_SHARE * layout.sizes).any():
+        cluster = "<the times>" if times.name is None else repr(times.name)
+        return (
+            f"{subject} repeat or restart out of order, as in a panel, so the errors may be far "
+            f"too small; pass cluster={cluster} with block, to sort by time and draw runs of "
+            "whole dates, or group by the series"
         )
+    if np.isin(groups[1:][steps < 0], groups[1:][steps > 0]).any():
+        return (
+            f"{subject} are out of order, so the errors may be far too small; sort by time first, "
+            "or group by the series if several are stacked"
+        )
+    return ""
+
+
+def _ranks(values: pd.Series | pd.Index) -> Ints | None:
+    """Codes that rise with the labels, and -1 for missing ones; None if they have no order."""
+    codes, labels = pd.factorize(values)
+    if isinstance(labels, pd.CategoricalIndex) and (not labels.ordered or _holds_times(labels)):
+        labels = labels.astype(labels.categories.dtype)
+    try:
+        if len(labels) and not isinstance(labels, pd.CategoricalIndex):
+            if isinstance(labels[0], str):
+                labels = pd.to_datetime(labels.astype(object), format="ISO8601", utc=True)
+            ordered = isinstance(labels[0], numbers.Number | np.bool_ | pd.Interval)
+            if labels.hasnans or not (ordered or _holds_times(labels)):
+                return None
+        return np.append(labels.argsort().argsort(), -1)[codes]
+    except (TypeError, ValueError):  # other text, or labels that cannot be compared
+        return None
 
 
 def _subject(option: str, name: Hashable, values: pd.Series) -> str:
@@ -76,14 +131,25 @@ def _refuse(subject: str, bad: Bools, values: pd.Series, what: str, fix: str) ->
         raise ValueError(f"{subject} has {count} {what} value(s), first at row {label!r}; {fix}")
 
 
-def _codes(option: str, found: Found, used: Bools) -> Ints | None:
+def _codes(option: str, found: Found, used: Bools, in_order: bool = False) -> Ints | None:
+    """A code for each combination of labels. `in_order`, they rise with the labels, key by key."""
     combined = None
     for name, values in found:
-        codes, distinct = pd.factorize(values)
-        fix = "fill them in or drop those rows"
-        _refuse(_subject(option, name, values), (codes < 0) & used, values, "missing", fix)
-        codes = np.maximum(codes, 0).astype(np.int64, copy=False)
-        combined = codes if combined is None else pd.factorize(combined * len(distinct) + codes)[0]
+        subject = _subject(option, name, values)
+        codes = pd.factorize(values)[0].astype(np.int64, copy=False)
+        _refuse(subject, (codes < 0) & used, values, "missing", "fill them in or drop those rows")
+        if in_order:
+            if (ranks := _ranks(values[used])) is None:
+                raise TypeError(
+                    f"block draws runs of clusters in the order of their labels, and {subject} "
+                    "has no such order; convert it with pd.to_datetime or pd.to_numeric, or to an "
+                    "ordered categorical"
+                )
+            codes[used] = ranks
+        codes = np.maximum(codes, 0)
+        if combined is not None:
+            codes = pd.factorize(combined * (codes.max(initial=0) + 1) + codes, sort=in_order)[0]
+        combined = codes
     return combined
 
 
@@ -107,9 +173,8 @@ def _check_nesting(layout: Layout, found: dict[str, Found], used: Bools) -> None
     assert layout.strata is not None and layout.clusters is not None
     units = layout.clusters
     if layout.codes is not None:
-        owners = (
-            layout.codes if layout.leaders is None else np.append(layout.leaders, -1)[layout.codes]
-        )
+        groups, leaders = layout.codes, layout.leaders
+        owners = groups if leaders is None else np.append(leaders, -1)[groups]
         units = pd.factorize(owners * (units.max(initial=0) + 1) + units)[0]
     stratum = np.zeros(units.max(initial=0) + 1, np.int64)
     stratum[units] = layout.strata

@@ -1,56 +1,63 @@
 """Find the values that a ``strata``, ``cluster`` or ``weights`` argument stands for."""
 
-from __future__ import annotations
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
 
-import difflib
-from collections.abc import Hashable
-from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from pandas.api.types import is_hashable, is_list_like
 
-Found = tuple[Hashable | None, pd.Series]
+from pdboot._messages import suggestion
+from pdboot._typing import Ints
 
 
-@dataclass(frozen=True, eq=False)
-class RowOrder:
-    """Where each row stood before pandas re-sorted them.
+class RowOrder(NamedTuple):
+    """Where each row stood before pandas re-sorted them."""
 
-    `positions` is None if they were not moved; `known` is False if pandas kept no usable record.
-    """
+    positions: Ints | None = None  # None if they were not moved
+    known: bool = True  # False if pandas kept no usable record
 
-    positions: NDArray[np.intp] | None = None
-    known: bool = True
-
-    def then(self, indexer: NDArray[np.intp]) -> RowOrder:
+    def then(self, indexer: Ints) -> "RowOrder":
         """The order after a further ``take(indexer)``."""
         return RowOrder(indexer if self.positions is None else self.positions[indexer], self.known)
 
 
 def look_up(
     parent: pd.Series | pd.DataFrame, order: RowOrder, spec: Any, option: str
-) -> list[Found]:
-    """Resolve `spec` to named values that have the index of `parent`."""
+) -> list[tuple[Hashable | None, pd.Series]]:
+    """Values that have the index of `parent`, each with its name if it is one of `parent`'s."""
     if spec is None:
         return []
     if isinstance(spec, pd.DataFrame):
-        spec = [spec.iloc[:, i] for i in range(spec.shape[1])]
+        spec = [column for _, column in spec.items()]
+    items = [spec]
     if isinstance(spec, list | tuple) and not _is_name(parent, spec):
         if not len(spec) and len(parent):
             raise ValueError(f"{option} is empty; name at least one column, or pass None")
-        if _lists_sources(parent, spec):
-            return [_resolve(parent, order, item, option) for item in spec]
-        spec = list(spec)
-    return [_resolve(parent, order, spec, option)]
+        items = list(spec) if spec and _lists_sources(parent, spec) else [list(spec)]
+
+    found = []
+    for item in items:
+        if isinstance(item, pd.Series):
+            values = aligned(parent.index, order, item, option)
+            # df["w"] must be treated like the name "w".
+            own = parent.ndim == 2 and item.name in parent and values.equals(parent[item.name])
+            found.append((item.name if own else None, values))
+        elif hasattr(item, "magnitude") and getattr(item, "ndim", 0):  # an array with a unit
+            found.append((None, _positional(parent.index, order, item.magnitude, option)))
+        elif _is_vector(item) and not isinstance(item, dict | set | frozenset):
+            found.append((None, _positional(parent.index, order, item, option)))
+        elif is_hashable(item) and not isinstance(item, frozenset):
+            found.append((item, _named(parent, item, option)))
+        else:
+            raise TypeError(
+                f"{option} must be a column name, a Series or an array, got {type(item).__name__}"
+            )
+    return found
 
 
-def _lists_sources(parent: pd.Series | pd.DataFrame, items: list[Any] | tuple[Any, ...]) -> bool:
+def _lists_sources(parent: pd.Series | pd.DataFrame, items: Sequence[Any]) -> bool:
     """Tell a list of names, Series and arrays from a list that holds a value per row."""
-    if not len(items):
-        return False
     if all(_is_name(parent, item) or _is_vector(item) for item in items):
         # Values such as [0, 1, 0, 1] may all be column labels too, but nobody names one twice.
         names = [item for item in items if not _is_vector(item)]
@@ -71,42 +78,23 @@ def _is_name(parent: pd.Series | pd.DataFrame, item: Any) -> bool:
     return item in parent.index.names or (parent.ndim == 2 and item in parent.columns)
 
 
-def _resolve(parent: pd.Series | pd.DataFrame, order: RowOrder, spec: Any, option: str) -> Found:
-    if isinstance(spec, pd.Series):
-        values = _aligned(parent.index, order, spec, option)
-        return (spec.name if _is_own_column(parent, values) else None), values
-    if isinstance(spec, dict | set | frozenset) or not (is_hashable(spec) or _is_vector(spec)):
-        raise TypeError(
-            f"{option} must be a column name, a Series or an array, got {type(spec).__name__}"
-        )
-    if _is_vector(spec):
-        return None, _positional(parent.index, order, spec, option)
-    return spec, _named(parent, spec, option)
-
-
-def _is_own_column(parent: pd.Series | pd.DataFrame, values: pd.Series) -> bool:
-    """Whether this is ``df["w"]``, which must be treated like the name ``"w"``."""
-    if parent.ndim == 1 or values.name is None or values.name not in parent.columns:
-        return False
-    return bool(values.equals(parent[values.name]))
-
-
 def _named(parent: pd.Series | pd.DataFrame, name: Hashable, option: str) -> pd.Series:
+    index = parent.index
     if not _is_name(parent, name):
-        raise KeyError(_unknown_name(parent, name, option))
-    found = [
-        _with_index(parent.index.get_level_values(i), parent.index, name)
-        for i, level in enumerate(parent.index.names)
-        if level == name
-    ]
+        levels = [level for level in index.names if level is not None]
+        fix = f"a Series has no other columns, so pass the values, as in {option}=df[{name!r}]"
+        known, otherwise = (levels, fix) if parent.ndim == 1 else ([*parent, *levels], None)
+        hint = suggestion(name, known, otherwise)
+        raise KeyError(f"{option}={name!r} is not a column or index level; {hint}")
+    named = [i for i, level in enumerate(index.names) if level == name]
+    found = [_with_index(index.get_level_values(i), index, name) for i in named]
     if parent.ndim == 2 and name in parent.columns:
-        column = parent[name]
-        if column.ndim == 2:
-            raise ValueError(
-                f"{option}={name!r} is ambiguous: {column.shape[1]} columns have that label; "
-                "give the full label, rename them, or pass the values as a Series"
-            )
-        found.insert(0, column)
+        found.insert(0, parent[name])
+    if found[0].ndim == 2:
+        raise ValueError(
+            f"{option}={name!r} is ambiguous: {found[0].shape[1]} columns have that label; "
+            "give the full label, rename them, or pass the values as a Series"
+        )
     if not all(found[0].equals(other) for other in found[1:]):
         raise ValueError(
             f"{option}={name!r} is ambiguous: it names an index level and also a column or level "
@@ -115,48 +103,27 @@ def _named(parent: pd.Series | pd.DataFrame, name: Hashable, option: str) -> pd.
     return found[0]
 
 
-def _unknown_name(parent: pd.Series | pd.DataFrame, name: Hashable, option: str) -> str:
-    labels = [level for level in parent.index.names if level is not None]
-    if parent.ndim == 2:
-        labels = [*parent.columns, *labels]
-    by_text = {str(label).strip().lower(): label for label in labels}
-    close = difflib.get_close_matches(str(name).strip().lower(), by_text, n=3)
-    if close:
-        hint = f"did you mean {' or '.join(repr(by_text[text]) for text in close)}?"
-    elif parent.ndim == 1:
-        hint = f"a Series has no other columns, so pass the values, as in {option}=df[{name!r}]"
-    else:
-        hint = f"choose from {', '.join(map(repr, labels[:12]))}{', ...' * (len(labels) > 12)}"
-    return f"{option}={name!r} is not a column or index level; {hint}"
-
-
-def _aligned(index: pd.Index, order: RowOrder, values: pd.Series, option: str) -> pd.Series:
+def aligned(index: pd.Index, order: RowOrder, values: pd.Series, option: str) -> pd.Series:
+    """`values` in the order of `index`, matched by label."""
     if len(values) == len(index) and order.known:
         moved = values if order.positions is None else values.take(order.positions)
         if moved.index.equals(index):
             return _with_index(moved, index, values.name)
-    fix = "give it the index of the data, or pass .to_numpy() to match rows by position"
-    if not values.index.is_unique:
-        raise ValueError(
-            f"{option} cannot be aligned with the data: its index has duplicate labels and is "
-            f"not in the order of the data's; {fix}"
-        )
-    if values.index.nlevels != index.nlevels:
-        raise ValueError(
-            f"{option} cannot be aligned with the data: its index has {values.index.nlevels} "
-            f"level(s) and the data's has {index.nlevels}; {fix}"
-        )
     labels = values.index
-    if labels.names != index.names and set(labels.names) == set(index.names):
+    if labels.names != index.names and Counter(labels.names) == Counter(index.names):
         labels = labels.reorder_levels(index.names)
-    positions = labels.get_indexer(index)
-    absent = np.flatnonzero(positions < 0)
-    if len(absent):
-        raise ValueError(
-            f"{option} cannot be aligned with the data: its index lacks {len(absent)} of the "
-            f"data's labels, such as {index[absent[:1]].tolist()[0]!r}; {fix}"
-        )
-    return _with_index(values.take(positions), index, values.name)
+    if not labels.is_unique:
+        fault = "has duplicate labels and is not in the order of the data's"
+    elif labels.nlevels != index.nlevels:
+        fault = f"has {labels.nlevels} level(s) and the data's has {index.nlevels}"
+    elif absent := index[(positions := labels.get_indexer(index)) < 0].tolist():
+        fault = f"lacks {len(absent)} of the data's labels, such as {absent[0]!r}"
+    else:
+        return _with_index(values.take(positions), index, values.name)
+    raise ValueError(
+        f"{option} cannot be aligned with the data: its index {fault}; give it the index of the "
+        "data, or pass .to_numpy() to match rows by position"
+    )
 
 
 def _positional(index: pd.Index, order: RowOrder, spec: Any, option: str) -> pd.Series:

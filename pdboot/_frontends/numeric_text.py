@@ -1,7 +1,5 @@
 """Recognise numbers that arrived as text, and say how to convert them."""
 
-from __future__ import annotations
-
 import numbers
 import re
 import unicodedata
@@ -43,7 +41,10 @@ def show(value: Any) -> str:
 
 def disguised_numbers(column: pd.Series) -> str | None:
     """The cause and the fix if a column that is not numeric seems to hold numbers."""
-    counts = _cells(_sample(column))
+    sample = _sample(column)
+    if any(hasattr(cell, "magnitude") for cell in sample):
+        return "holds quantities; take them in one unit, as with .map(lambda q: q.m_as('kg'))"
+    counts = _cells(sample)
     if len(column) > _SAMPLE and len(counts) < _FEW_DISTINCT:
         # One filler may hide rare numbers from the sample, and so few values are cheap to list.
         try:
@@ -55,7 +56,7 @@ def disguised_numbers(column: pd.Series) -> str | None:
     real = [cell for cell in counts if not isinstance(cell, str)]
     texts = {cell: _normalise(cell) for cell in counts if isinstance(cell, str)}
     blanks = [cell for cell, text in texts.items() if text.lower() in _PLACEHOLDERS]
-    matches = {cell: m for cell, text in texts.items() if (m := _match(text))}
+    matches = {cell: m for cell, t in texts.items() if len(t) <= 48 and (m := _NUMBER.fullmatch(t))}
     words = [cell for cell in texts if cell not in matches and cell not in blanks]
     mostly = len(matches) >= len(words) or (
         2 * sum(counts[cell] for cell in matches) >= sum(counts[cell] for cell in words)
@@ -67,13 +68,13 @@ def disguised_numbers(column: pd.Series) -> str | None:
         return "holds complex numbers; use .astype(complex), then np.real, np.imag or np.abs"
     example, fixes = _format_fixes(matches)
     if blanks or words:
-        fillers = [*sorted(blanks), *words][:5]
-        listed = ", ".join(map(show, fillers))
+        fillers = [show(cell) for cell in [*sorted(blanks), *words][:5]]
+        listed = ", ".join(fillers)
         fixes.append(
             f"read it with na_values=[{listed}] or use pd.to_numeric(column, errors='coerce')"
         )
         also = "" if example is None else f" such as {show(example)}"
-        return f"mixes numbers{also} with text such as {show(fillers[0])}; {' and '.join(fixes)}"
+        return f"mixes numbers{also} with text such as {fillers[0]}; {' and '.join(fixes)}"
     fix = " and ".join(fixes) or "convert it with pd.to_numeric"
     if example is None:
         return f"mixes numbers with other objects; {fix}(column, errors='coerce')"
@@ -98,10 +99,6 @@ def _cells(values: list[Any]) -> Counter[Any]:
 
 def _normalise(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text[:200].translate(_LOOKALIKES)).split())
-
-
-def _match(text: str) -> re.Match[str] | None:
-    return _NUMBER.fullmatch(text) if len(text) <= 48 else None
 
 
 def _format_fixes(matches: dict[str, re.Match[str]]) -> tuple[str | None, list[str]]:
@@ -130,7 +127,9 @@ def _format_fixes(matches: dict[str, re.Match[str]]) -> tuple[str | None, list[s
     fixes = []
     if options:
         fixes.append(f"read the file with {', '.join(sorted(options))}")
-    if "thousands=','" in options and not any(map(_rules_out_decimal_comma, matches.values())):
+    # On its own 1,234 reads two ways, and the wrong one is off by a factor of a thousand.
+    settled = any("." in m["digits"] or m["digits"].count(",") > 1 for m in matches.values())
+    if "thousands=','" in options and not settled:
         fixes[-1] += " (or decimal=',' if the comma is a decimal mark)"
     if decorated:
         fixes.append("remove the symbols with .str.replace (a bracket may mean minus)")
@@ -140,8 +139,3 @@ def _format_fixes(matches: dict[str, re.Match[str]]) -> tuple[str | None, list[s
         fixes[-1] += ", then use pd.to_numeric"
     example = decorated or odd or next(iter(options.values()), None) or next(iter(matches), None)
     return example, fixes
-
-
-def _rules_out_decimal_comma(match: re.Match[str]) -> bool:
-    """On its own ``1,234`` reads two ways, and the wrong one is off by a factor of a thousand."""
-    return "." in match["digits"] or match["digits"].count(",") > 1

@@ -1,7 +1,7 @@
 """The accessors on xarray objects: the resampled dimensions are rows, and cells are columns."""
 
 import dataclasses
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -9,12 +9,11 @@ import xarray as xr
 
 from pdboot._frontends import specs
 from pdboot._frontends.methods import Accessor
-from pdboot._frontends.xarray import chunks as xarray_chunks
-from pdboot._frontends.xarray import jobs as xarray_jobs
-from pdboot._frontends.xarray import rows as xarray_rows
-from pdboot._frontends.xarray import targets as xarray_targets
-from pdboot._frontends.xarray.groups import register, source_of
-from pdboot._frontends.xarray.rows import Dims, Rows
+from pdboot._frontends.registration import attach
+from pdboot._frontends.xarray import chunks, jobs
+from pdboot._frontends.xarray.groups import GROUPED, labels_along, plain, source_of
+from pdboot._frontends.xarray.rows import Dims, PendingLayout, resampled_dims, row_variables
+from pdboot._frontends.xarray.targets import targets_of
 from pdboot._inference.options import Options
 from pdboot._results import cells, dataset
 from pdboot._results.cells import Slot, Target
@@ -27,13 +26,13 @@ class _Xarray(Accessor):
     _extra = ("dim",)
 
     def _agg(self, spec: specs.Spec, options: Options, dim: Any = None) -> Any:
-        return _Call(self._obj, spec, options, dim).result()
+        return _Reduction(self._obj, spec, options, dim).result()
 
     def _fit(self, spec: specs.Spec, options: Options, dim: Any = None) -> Any:
-        return _Call(self._obj, spec, options, dim).fit()
+        return _Reduction(self._obj, spec, options, dim).fit()
 
     def _contrast(self, spec: specs.Spec, options: Options, reference: Any, dim: Any = None) -> Any:
-        return _Call(self._obj, spec, options, dim, reference).result()
+        return _Reduction(self._obj, spec, options, dim, _unboxed(reference)).result()
 
 
 class Boot(_Xarray, resampler="boot"):
@@ -45,22 +44,22 @@ class Jack(_Xarray, resampler="jack"):
 
 
 def register_accessors() -> None:
-    register("boot", Boot)
-    register("jack", Jack)
+    attach("boot", Boot, (xr.DataArray, xr.Dataset, *GROUPED))
+    attach("jack", Jack, (xr.DataArray, xr.Dataset, *GROUPED))
 
 
-def _plain(reference: Any) -> Any:
+def _unboxed(reference: Any) -> Any:
     """With labels such as ``ds["year"][0]`` taken out of their arrays."""
     if isinstance(reference, Mapping):
-        return {key: _plain(label) for key, label in reference.items()}
+        return {key: _unboxed(label) for key, label in reference.items()}
     if isinstance(reference, tuple):
-        return tuple(map(_plain, reference))
+        return tuple(map(_unboxed, reference))
     if isinstance(reference, xr.DataArray | xr.Variable) and reference.ndim == 0:
         return pd.Series(reference.values.reshape(1)).tolist()[0]
     return reference
 
 
-class _Call:
+class _Reduction:
     """One call's arguments, resolved against the data and checked before any work."""
 
     def __init__(
@@ -71,46 +70,52 @@ class _Call:
             raise TypeError(
                 "contrast compares groups; call it as ds.groupby(...).boot.contrast(...)"
             )
-        dims = xarray_rows.resampled_dims(source, dim, options)
+        dims = resampled_dims(source, dim, options)
         self._data, self._keys, self._options = source.data, source.keys, options
-        self._design = xarray_rows.design_of(source, dims, options)
-        design_names = [role.name for role, _ in self._design if role.name is not None]
-        self._targets = xarray_targets.targets_of(source, spec, dims, design_names)
+        self._design = row_variables(source, dims, options)
+        design_names = tuple(role.name for role, _ in self._design if role.name is not None)
+        self._targets = targets_of(source, spec, dims, design_names)
         cells.check_kinds(
             Slot(t.column, t.statistic.name, cells.contrasted(t.kind, options))
             for t in self._targets
             if not isinstance(t.statistic, UserFunction)
         )
+        self._chunked = any(
+            self._data.variables[name].chunks is not None for t in self._targets for name in t.reads
+        )
+        # As in xarray's reductions, a variable is reduced along those dimensions that it has.
+        self._by_rows: dict[Dims, list[Target]] = {}
+        for target in self._targets:
+            self._by_rows.setdefault(tuple(target.rows), []).append(target)
 
-        kept = self._kept(dims, xarray_targets.untouched(source, spec, dims))
-        for coords in source.coords():
-            kept = kept.assign_coords(coords)
+        kept = self._kept(spec, dims).assign_coords(source.coords)
         groups = {name: len(level) for name, level in source.levels.items()}
-        matching = Matching.of(self._keys, _plain(reference)) if options.contrast else None
+        matching = Matching.of(self._keys, reference) if options.contrast else None
         self._grid = dataset.Grid(kept, groups, matching)
 
-    def _kept(self, dims: Dims, untouched: list[Hashable]) -> xr.Dataset:
-        data = self._data.drop_dims(dims)
-        data = data.drop_vars([name for name in data.data_vars if name not in untouched])
+    def _kept(self, spec: specs.Spec, dims: Dims) -> xr.Dataset:
+        """The cells' coordinates, and the variables that xarray's reductions pass through."""
+        data, every = self._data, any(map(specs.per_column, spec.get(specs.EVERY, [])))
+        passed = [n for n, v in data.data_vars.items() if every and set(v.dims).isdisjoint(dims)]
         used = {dim for target in self._targets for dim in target.cells}
-        used |= {dim for variable in data.data_vars.values() for dim in variable.dims}
+        used |= {dim for name in passed for dim in data.variables[name].dims}
+        for _, coords in data.xindexes.group_by_index():
+            # A custom index may span several dimensions, and cannot lose only some of them.
+            if any(not used.issuperset(coord.dims) for coord in coords.values()):
+                data = data.drop_indexes(list(coords))
+        data = data.drop_vars([name for name in data.data_vars if name not in passed])
         return data.drop_dims([dim for dim in data.dims if dim not in used])
-
-    @property
-    def _chunked(self) -> bool:
-        variables = [self._data.variables[name] for t in self._targets for name in t.reads]
-        return any(variable.chunks is not None for variable in variables)
 
     def result(self) -> xr.Dataset:
         if self._chunked:
-            options = xarray_chunks.task_options(self._options)
+            options = chunks.task_options(self._options)
             pieces = [self._lazy_piece(target, options) for target in self._targets]
             # Coordinates still have the input's chunks, which may have been split.
             return self._grid.of_pieces(pieces, self._options).unify_chunks()
-        jobs = [(self._job(targets), targets) for targets in self._by_rows()]
+        work = [(self._job(targets), targets) for targets in self._by_rows.values()]
         found = {
             lanes.target: lanes
-            for job, targets in jobs
+            for job, targets in work
             for lanes in cells.run(job, targets, self._grid.matching)
         }
         return self._grid.of_lanes([found[target] for target in self._targets], self._options)
@@ -121,7 +126,7 @@ class _Call:
                 "a fit holds its data and replicates in memory, and this data is chunked; call "
                 ".compute() on it first, or use agg, which stays lazy"
             )
-        targets, *others = self._by_rows()
+        targets, *others = self._by_rows.values()
         if others:
             one, other = targets[0], others[0][0]
             raise ValueError(
@@ -130,38 +135,48 @@ class _Call:
             )
         return dataset.fit(self._job(targets, for_fit=True), targets, self._grid)
 
-    def _by_rows(self) -> list[list[Target]]:
-        """As in xarray's reductions, a variable is reduced along those dimensions that it has."""
-        alike: dict[Dims, list[Target]] = {}
-        for target in self._targets:
-            alike.setdefault(tuple(target.rows), []).append(target)
-        return list(alike.values())
-
-    def _rows(self, target: Target, options: Options) -> tuple[Rows, list[xr.Variable]]:
-        design = xarray_rows.spread(self._design, target.rows, f"variable {target.column!r}")
-        index = xarray_rows.index_of(self._data, tuple(target.rows))
+    def _rows(self, target: Target, options: Options) -> tuple[PendingLayout, list[xr.Variable]]:
+        """The target's rows, the last dimension varying fastest, and the design over them."""
+        for (option, _), variable in self._design:
+            if lacking := [dim for dim in variable.dims if dim not in target.rows]:
+                follow = "follows" if option == "cluster" else "follow"
+                raise ValueError(
+                    f"variable {target.column!r} has only some of the resampled dimensions, and "
+                    f"lacks {lacking[0]!r}, which {option} {follow}; drop that variable, or "
+                    "summarise it separately"
+                )
+        index, *others = (labels_along(self._data, dim) for dim in target.rows)
+        if others:
+            levels = [level.to_flat_index() for level in (index, *others)]
+            index = pd.MultiIndex.from_product(levels, names=list(target.rows))
         roles = [role for role, _ in self._design]
-        return Rows(index, self._keys, roles, options, self._grid.matching), design
+        design = [variable.set_dims(target.rows) for _, variable in self._design]
+        return PendingLayout(index, self._keys, roles, options, self._grid.matching), design
 
     def _reads(self, target: Target) -> list[xr.Variable]:
-        variables = (self._data.variables[name].to_base_variable() for name in target.reads)
-        return [variable.set_dims(target.cells | target.rows) for variable in variables]
+        sizes = target.cells | target.rows
+        return [plain(self._data.variables[name]).set_dims(sizes) for name in target.reads]
 
     def _job(self, targets: Sequence[Target], for_fit: bool = False) -> Job:
         rows, design = self._rows(targets[0], self._options)
         values = [variable.values for variable in design]
-        job = xarray_jobs.job_of(
+        job = jobs.job_of(
             rows,
             rows.layout(values),
             targets,
             lambda target: [variable.values for variable in self._reads(target)],
-            {dim: self._data.get_index(dim) for target in targets for dim in target.cells},
+            {dim: labels_along(self._data, dim) for target in targets for dim in target.cells},
             for_fit,
         )
-        return dataclasses.replace(job, cluster_keys=rows.cluster_keys(values)) if for_fit else job
+        clusters = tuple(  # what a fit's plots call each row's cluster
+            pd.Series(array.flatten(), name=role.name)
+            for role, array in zip(rows.roles, values, strict=True)
+            if for_fit and role.option == "cluster"
+        )
+        return dataclasses.replace(job, cluster_keys=clusters)
 
     def _lazy_piece(self, target: Target, options: Options) -> dataset.Piece:
         rows, design = self._rows(target, options)
         if all(variable.chunks is None for variable in design):
             rows.layout([variable.values for variable in design])  # refuses a bad design now
-        return xarray_chunks.piece_of(target, self._reads(target), rows, design, self._grid.groups)
+        return chunks.piece_of(target, self._reads(target), rows, design, self._grid.groups)

@@ -1,6 +1,7 @@
 """Chunked input: a task for each chunk of cells, over the whole of the resampled dimensions."""
 
 import dataclasses
+import functools
 import math
 import warnings
 from collections.abc import Hashable, Sequence
@@ -9,11 +10,11 @@ import numpy as np
 import xarray as xr
 
 from pdboot._engine.batches import Layout
-from pdboot._frontends.xarray import jobs as xarray_jobs
-from pdboot._frontends.xarray.rows import DESIGN_OPTIONS, Rows
+from pdboot._frontends.xarray import jobs
+from pdboot._frontends.xarray.rows import DESIGN_OPTIONS, PendingLayout
 from pdboot._inference.options import Options
 from pdboot._results import cells
-from pdboot._results.cells import Field, Lanes, Slot, Target
+from pdboot._results.cells import Field, Slot, Target
 from pdboot._results.dataset import Piece
 from pdboot._results.job import Name
 from pdboot._statistics.base import UserFunction
@@ -39,61 +40,49 @@ def task_options(options: Options) -> Options:
     return dataclasses.replace(options, workers=options.workers or 1, progress=False, **design)  # type: ignore[arg-type]
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class _Task:
-    target: Target
-    rows: Rows
-    groups: tuple[int, ...]
-    slots: list[Slot]
-    fields: dict[str, Field]
-
-    __name__ = "resample"  # what Dask calls the tasks
-
-    def __call__(self, *arrays: Array) -> tuple[Array, ...]:
-        count = len(self.target.reads)
-        reads, design = arrays[:count], arrays[count:]
-        sizes = dict(zip(self.target.cells, reads[0].shape, strict=False))
-        target = dataclasses.replace(self.target, cells=sizes)
-        job = xarray_jobs.job_of(
-            self.rows, self.rows.layout(design), [target], lambda _: reads, None
+def _resample(
+    target: Target,
+    rows: PendingLayout,
+    groups: tuple[int, ...],
+    slots: list[Slot],
+    fields: dict[str, Field],
+    *arrays: Array,
+) -> tuple[Array, ...]:
+    """One task. `arrays` are a chunk of each variable read, and then the design's values."""
+    reads, design = arrays[: len(target.reads)], arrays[len(target.reads) :]
+    sizes = dict(zip(target.cells, reads[0].shape, strict=False))
+    target = dataclasses.replace(target, cells=sizes)
+    job = jobs.job_of(rows, rows.layout(design), [target], lambda _: reads, None)
+    (lanes,) = cells.run(job, [target], rows.matching)
+    found = {(*slot[:2], slot.kind.name) for slot in lanes.slots() if slot is not lanes.default}
+    if not found <= {(*slot[:2], slot.kind.name) for slot in slots}:
+        raise ValueError(
+            f"{target.statistic.name} returned other outputs for the data than for the made-up "
+            "values that set the shape of the lazy result; have it always return the same ones, "
+            "or call .compute() on the data first"
         )
-        (lanes,) = cells.run(job, [target], self.rows.matching)
-        self._check(lanes)
-        return tuple(cells.arranged(lanes, self.slots, self.groups, self.fields).values())
-
-    def _check(self, lanes: Lanes) -> None:
-        expected = {(*slot[:2], slot.kind.name) for slot in self.slots}
-        for slot in lanes.slots():
-            if slot is not lanes.default and (*slot[:2], slot.kind.name) not in expected:
-                raise ValueError(
-                    f"{self.target.statistic.name} returned other outputs for the data than for "
-                    "the made-up values that set the shape of the lazy result; have it always "
-                    "return the same ones, or call .compute() on the data first"
-                )
+    return tuple(cells.arranged(lanes, slots, groups, fields).values())
 
 
 def piece_of(
     target: Target,
     reads: Sequence[xr.Variable],
-    rows: Rows,
+    rows: PendingLayout,
     design: Sequence[xr.Variable],
     groups: dict[Hashable, int],
 ) -> Piece:
     """`reads` lie along the target's cells and then its rows, and `design` along its rows."""
-    options, reads = rows.options, [_unwrapped(variable) for variable in reads]
-    slots = [
-        slot._replace(kind=cells.contrasted(slot.kind, options))
-        for slot in _expected(target, reads, rows)
-    ]
-    fields = cells.fields(target, slots[0].kind, options, lazy=True)
+    slots = _expected(target, reads, rows)
+    slots = [slot._replace(kind=cells.contrasted(slot.kind, rows.options)) for slot in slots]
+    fields = cells.fields(target, slots[0].kind, rows.options, lazy=True)
     inputs = [_whole_rows(variable, target) for variable in reads]
-    inputs += [_unwrapped(variable).chunk(-1) for variable in design]
+    inputs += [variable.chunk(-1) for variable in design]
 
     # Made-up names, since a group's dimension may be named as the one it replaces.
     shapes = [(*groups.values(), len(slots), *f.sizes.values()) for f in fields.values()]
     sizes = {f"<axis {axis}>": size for shape in shapes for axis, size in enumerate(shape)}
     outputs = xr.apply_ufunc(
-        _Task(target, rows, tuple(groups.values()), slots, fields),
+        functools.partial(_resample, target, rows, tuple(groups.values()), slots, fields),
         *inputs,
         input_core_dims=[list(target.rows)] * len(inputs),
         output_core_dims=[list(sizes)[: len(shape)] for shape in shapes],
@@ -111,13 +100,6 @@ def piece_of(
     return Piece(target, slots, fields, arrays)
 
 
-def _unwrapped(variable: xr.Variable) -> xr.Variable:
-    """With a pandas array, such as a categorical, as NumPy's, since Dask cannot chunk it."""
-    if isinstance(variable.dtype, np.dtype):
-        return variable
-    return xr.Variable(variable.dims, variable.values, fastpath=True)
-
-
 def _whole_rows(variable: xr.Variable, target: Target) -> xr.Variable:
     """Joined along the rows, and split along the cells if the chunks would be too large."""
     chunks = variable.chunksizes
@@ -132,7 +114,7 @@ def _whole_rows(variable: xr.Variable, target: Target) -> xr.Variable:
     return variable.chunk(wanted)
 
 
-def _expected(target: Target, reads: Sequence[xr.Variable], rows: Rows) -> list[Slot]:
+def _expected(target: Target, reads: Sequence[xr.Variable], rows: PendingLayout) -> list[Slot]:
     """The outputs. A function's are learnt by calling it on made-up values, as Dask does."""
     statistic, n = target.statistic, len(rows.index)
     name = Name(target.column, statistic.name, target.kind, 0)
@@ -145,7 +127,7 @@ def _expected(target: Target, reads: Sequence[xr.Variable], rows: Rows) -> list[
         (values if v.dtype.kind == "f" else values.astype(np.int64)).astype(v.dtype)
         for values, v in zip(numbers, reads, strict=True)
     ]
-    bind = xarray_jobs.binder(target, arrays, rows, layout, [target.column])
+    bind = jobs.binder(target, arrays, rows, layout, [target.column])
     try:
         with warnings.catch_warnings(action="ignore"):
             outputs = bind(statistic.function, 0, 0, np.arange(n)).outputs

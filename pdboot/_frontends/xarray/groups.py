@@ -4,7 +4,7 @@ xarray offers no public way to get the grouped object or its codes, nor to regis
 groupby objects. Every use of its private attributes is kept here.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,44 +14,21 @@ import xarray as xr
 from xarray.core.groupby import DataArrayGroupBy, DatasetGroupBy
 from xarray.core.resample import DataArrayResample, DatasetResample
 
-from pdboot._frontends.columns import label_text
-from pdboot._frontends.registration import attach
+from pdboot._frontends.columns import to_floats
 
-_OWNERS = (
-    *(xr.DataArray, xr.Dataset),
-    *(DataArrayGroupBy, DatasetGroupBy, DataArrayResample, DatasetResample),
-)
+GROUPED = (DataArrayGroupBy, DatasetGroupBy, DataArrayResample, DatasetResample)
 THE_ARRAY = "<this array>"  # a DataArray may have no name, or that of one of its coordinates
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """The data, and the groups that its elements fall in.
+    """The data, and the groups that its elements fall in."""
 
-    Attributes
-    ----------
-    data
-        A DataArray is held as a Dataset of one variable.
-    array
-        The DataArray, if it was one.
-    codes
-        Each element's row of `keys`, or -1 if xarray drops it. None when ungrouped.
-    levels
-        The labels along each dimension that the groups add to the result.
-    level_attrs
-        The attributes of those dimensions' coordinates.
-    """
-
-    data: xr.Dataset
-    array: xr.DataArray | None
-    codes: xr.Variable | None = None
-    levels: dict[Hashable, pd.Index] = field(default_factory=dict)
-    level_attrs: dict[Hashable, dict[Any, Any]] = field(default_factory=dict)
-
-    @property
-    def group_dims(self) -> tuple[Hashable, ...]:
-        """The dimensions of the data along which the groups vary."""
-        return () if self.codes is None else self.codes.dims
+    data: xr.Dataset  # a DataArray is held as a Dataset of one variable
+    array: xr.DataArray | None  # the DataArray, if it was one
+    codes: xr.Variable | None = None  # each element's row of `keys`, or -1 if xarray drops it
+    levels: dict[Hashable, pd.Index] = field(default_factory=dict)  # of each dimension of groups
+    coords: xr.Coordinates = field(default_factory=xr.Coordinates)  # those levels, for the result
 
     @property
     def keys(self) -> pd.DataFrame:
@@ -68,18 +45,6 @@ class Source:
     def name(self, variable: Hashable) -> Hashable:
         """What the user calls this variable of `data`."""
         return self.array.name if self.array is not None and variable == THE_ARRAY else variable
-
-    def label(self, variable: Hashable) -> str:
-        return label_text(self.name(variable))
-
-    def coords(self) -> list[xr.Coordinates]:
-        """The coordinates that the groups add to the result."""
-        return [
-            xr.Coordinates.from_pandas_multiindex(level, name)
-            if isinstance(level, pd.MultiIndex)
-            else xr.Coordinates({name: ((name,), level.rename(name), self.level_attrs[name])})
-            for name, level in self.levels.items()
-        ]
 
 
 def source_of(obj: Any) -> Source:
@@ -100,14 +65,28 @@ def source_of(obj: Any) -> Source:
         codes = codes.fillna(-1).astype(np.int64)
     resampled = isinstance(obj, DataArrayResample | DatasetResample)
     groupers = {obj._dim if resampled else grouper.name: grouper for grouper in obj.groupers}
-    return Source(
-        whole.data,
-        whole.array,
-        codes.to_base_variable(),
-        {name: grouper.full_index for name, grouper in groupers.items()},
-        {name: dict(grouper.group.attrs) for name, grouper in groupers.items()},
-    )
+    levels, added = {name: grouper.full_index for name, grouper in groupers.items()}, xr.Dataset()
+    for name, level in levels.items():
+        added = added.assign_coords(
+            xr.Coordinates.from_pandas_multiindex(level, name)
+            if isinstance(level, pd.MultiIndex)
+            else {name: ((name,), level.rename(name), dict(groupers[name].group.attrs))}
+        )
+    return Source(whole.data, whole.array, codes.to_base_variable(), levels, added.coords)
 
 
-def register(name: str, accessor: Callable[[Any], Any]) -> None:
-    attach(name, accessor, _OWNERS)
+def labels_along(data: xr.Dataset | xr.DataArray, dim: Hashable) -> pd.Index:
+    """Read from the coordinate, since a custom index need not convert to one of pandas."""
+    return data[dim].to_index() if dim in data.xindexes else data.get_index(dim)
+
+
+def plain(variable: xr.Variable) -> xr.Variable:
+    """Over a NumPy or Dask array. Quantities become their magnitudes, and ``units`` says which."""
+    dims, data = variable.dims, variable._data  # .data would load a file
+    if hasattr(data, "magnitude"):
+        return xr.Variable(dims, data.magnitude, {"units": str(data.units)})
+    if isinstance(variable.dtype, np.dtype):
+        return variable.to_base_variable()
+    if variable.dtype.kind == "O" and pd.api.types.is_numeric_dtype(variable.dtype):
+        return xr.Variable(dims, to_floats(pd.Series(variable.data), "")[0], variable.attrs)
+    return xr.Variable(dims, variable.values, variable.attrs, fastpath=True)

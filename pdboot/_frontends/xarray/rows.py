@@ -1,7 +1,6 @@
 """The resampled dimensions as rows, with their groups, strata, clusters and weights."""
 
 import dataclasses
-import difflib
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -12,16 +11,17 @@ import xarray as xr
 
 from pdboot._engine.batches import Layout
 from pdboot._frontends import designs
-from pdboot._frontends.lookup import RowOrder, look_up
-from pdboot._frontends.xarray.groups import THE_ARRAY, Source
+from pdboot._frontends.lookup import RowOrder, aligned
+from pdboot._frontends.xarray.groups import THE_ARRAY, Source, labels_along, plain
 from pdboot._inference.options import Options
+from pdboot._messages import suggestion
 from pdboot._results.contrast import Matching
 from pdboot._typing import Array
 
 Dims = tuple[Hashable, ...]
 DESIGN_OPTIONS = ("strata", "cluster", "weights")
 _GROUPS = "the groups"
-_LABELLED = (xr.DataArray, xr.Variable, pd.Series, pd.DataFrame)
+_ARRAYS = (xr.DataArray, xr.Variable, pd.Series, pd.DataFrame, np.ndarray)
 
 
 class Role(NamedTuple):
@@ -31,11 +31,8 @@ class Role(NamedTuple):
     name: Hashable  # None if it is not one of the data's own
 
 
-Design = list[tuple[Role, xr.Variable]]
-
-
 @dataclasses.dataclass(frozen=True, eq=False)
-class Rows:
+class PendingLayout:
     """All that a layout needs besides the design's values, which may be known only later."""
 
     index: pd.Index
@@ -56,35 +53,17 @@ class Rows:
         leaders = None if self.matching is None else self.matching.leaders
         return designs.layout_of(len(self.index), codes, self.keys, found, self.options, leaders)
 
-    def cluster_keys(self, values: Sequence[Array]) -> tuple[pd.Series, ...]:
-        """What a fit's plots call each row's cluster."""
-        return tuple(
-            pd.Series(array.flatten(), name=name)
-            for (option, name), array in zip(self.roles, values, strict=True)
-            if option == "cluster"
-        )
 
-
-def index_of(data: xr.Dataset, dims: Dims) -> pd.Index:
-    """A label for each combination of `dims`, the last varying fastest."""
-    indexes = [data.get_index(dim) for dim in dims]
-    if len(dims) == 1:
-        return indexes[0]
-    return pd.MultiIndex.from_product([index.to_flat_index() for index in indexes], names=dims)
-
-
-def suggestion(name: Hashable, known: Iterable[Hashable]) -> str:
-    by_text = {str(own).lower(): own for own in known}
-    close = difflib.get_close_matches(str(name).lower(), by_text, n=1)
-    return f"did you mean {by_text[close[0]]!r}?" if close else f"choose from {[*by_text.values()]}"
+Rows = PendingLayout
 
 
 def resampled_dims(source: Source, dim: Any, options: Options) -> Dims:
     """The `dim` argument, checked. Its order is the order of the rows."""
     data = source.data
     every = tuple(dict.fromkeys(d for v in data.data_vars.values() for d in v.dims))
+    grouped = () if source.codes is None else source.codes.dims
     if dim is None or dim is ...:
-        dims = every if dim is ... else source.group_dims or every
+        dims = every if dim is ... else grouped or every
     elif isinstance(dim, xr.DataArray):
         raise TypeError(f"dim must be a name or a list of names; pass dim={list(dim.dims)}")
     elif isinstance(dim, set | frozenset):
@@ -102,7 +81,7 @@ def resampled_dims(source: Source, dim: Any, options: Options) -> Dims:
         raise ValueError("there is no dimension to resample along; name at least one with dim=")
     if len(set(dims)) < len(dims):
         raise ValueError(f"dim has a name twice, got {dim!r}; list each once")
-    if lacking := [name for name in source.group_dims if name not in dims]:
+    if lacking := [name for name in grouped if name not in dims]:
         raise ValueError(
             f"dim must include the grouped dimension {lacking[0]!r}, got {dim!r}; pass "
             f"dim={[*lacking, *dims]}, or drop the grouping"
@@ -115,9 +94,9 @@ def resampled_dims(source: Source, dim: Any, options: Options) -> Dims:
     return dims
 
 
-def design_of(source: Source, dims: Dims, options: Options) -> Design:
+def row_variables(source: Source, dims: Dims, options: Options) -> list[tuple[Role, xr.Variable]]:
     """The groups' codes and the design options, as variables over some of `dims`."""
-    design: Design = [] if source.codes is None else [(Role(_GROUPS, None), source.codes)]
+    found = [] if source.codes is None else [(Role(_GROUPS, None), source.codes)]
     sizes = {dim: source.data.sizes[dim] for dim in dims}
     for option in DESIGN_OPTIONS:
         for item in _items(source.data, getattr(options, option), option, sizes):
@@ -127,8 +106,11 @@ def design_of(source: Source, dims: Dims, options: Options) -> Design:
                     f"{option} varies along {others}, and only {list(dims)} are resampled; all "
                     "cells share one design, so add those to dim, or select one position of them"
                 )
-            design.append((Role(option, name), variable.to_base_variable()))
-    return design
+            if options.block and option == "cluster" and getattr(variable.dtype, "ordered", False):
+                codes = pd.Categorical(variable.data).codes  # NumPy would forget their order
+                variable = xr.Variable(variable.dims, np.where(codes < 0, np.nan, codes))
+            found.append((Role(option, name), plain(variable)))
+    return found
 
 
 def _items(data: xr.Dataset, spec: Any, option: str, sizes: Mapping[Hashable, int]) -> list[Any]:
@@ -137,7 +119,7 @@ def _items(data: xr.Dataset, spec: Any, option: str, sizes: Mapping[Hashable, in
         return [] if spec is None else [spec]
     if not spec:
         raise ValueError(f"{option} is empty; name at least one coordinate, or pass None")
-    if any(isinstance(item, (*_LABELLED, np.ndarray)) for item in spec):
+    if any(isinstance(item, _ARRAYS) for item in spec):
         return list(spec)
     if not all(isinstance(item, str) for item in spec):
         return [spec]
@@ -155,66 +137,49 @@ def _named(data: xr.Dataset, name: Hashable) -> xr.Variable | None:
 def _resolved(
     data: xr.Dataset, spec: Any, option: str, sizes: Mapping[Hashable, int]
 ) -> tuple[Hashable, xr.Variable]:
+    if isinstance(spec, pd.api.extensions.ExtensionArray) and [len(spec)] == [*sizes.values()]:
+        spec = xr.Variable(tuple(sizes), pd.Series(spec).values)
     if isinstance(spec, pd.Series) and len(sizes) == 1:
-        spec = _from_series(data, spec, option, next(iter(sizes)))
+        dim = spec.index.name if spec.index.name in data.dims else next(iter(sizes))
+        values = aligned(labels_along(data, dim), RowOrder(), spec, option)
+        spec = xr.DataArray(values.values, dims=[dim], name=spec.name)
     if isinstance(spec, xr.DataArray | xr.Variable):
         array = xr.DataArray(spec)
         variable = _aligned(data, array, option)
-        return (array.name if _is_own(data, array.name, variable) else None), variable
-    if isinstance(spec, pd.DataFrame):
+        return (array.name if _is_own(data.variables.get(array.name), variable) else None), variable
+    if isinstance(spec, pd.DataFrame | pd.Series | Mapping | set):
+        fix = f"pass a DataArray over {list(sizes)}"
+        if isinstance(spec, pd.DataFrame):
+            fix = (
+                "pass xr.DataArray(frame, dims=[...]) with the dimensions of its index and its "
+                "columns, which is aligned by label, or pass a column of it"
+            )
         raise TypeError(
-            f"{option} must be a name, a DataArray or an array, got a DataFrame; pass "
-            "xr.DataArray(frame, dims=[...]) with the dimensions of its index and its columns, "
-            "which is aligned by label, or pass a column of it"
+            f"{option} must be a name, a DataArray or an array, got a {type(spec).__name__}; {fix}"
         )
-    if isinstance(spec, pd.Series | Mapping | set):
-        raise TypeError(
-            f"{option} must be a name, a DataArray or an array, got a {type(spec).__name__}; "
-            f"pass a DataArray over {list(sizes)}"
-        )
+    spec = getattr(spec, "magnitude", spec)  # of an array with a unit
     if np.ndim(spec) == 0:
         if (named := _named(data, spec)) is None:
             hint = suggestion(spec, [name for name in data.variables if name != THE_ARRAY])
             raise KeyError(f"{option}={spec!r} is not a coordinate or variable; {hint}")
         return spec, named
-    values = _from_array(spec) if hasattr(spec, "dtype") else _from_list(spec)
+    # Through objects and pandas: NumPy would turn a NaN among texts into "nan", and drop a mask.
+    values = np.asanyarray(spec, None if hasattr(spec, "dtype") else object)
     shape = tuple(sizes.values())
     if values.shape not in (shape, (math.prod(shape),)):
         raise ValueError(
             f"{option} has shape {values.shape}, and the resampled dimensions are {dict(sizes)}; "
             "pass one value per element of those, or a DataArray, which is broadcast by name"
         )
-    return None, xr.Variable(tuple(sizes), values.reshape(shape))
-
-
-def _from_series(data: xr.Dataset, values: pd.Series, option: str, dim: Hashable) -> xr.DataArray:
-    """Aligned as pandas does it. A dimension without a coordinate has the labels 0, 1, 2, ..."""
-    if values.index.name in data.dims:
-        dim = values.index.name
-    rows = pd.DataFrame(index=data.get_index(dim))
-    ((_, aligned),) = look_up(rows, RowOrder(), values, option)
-    return xr.DataArray(aligned.to_numpy(), dims=[dim], name=values.name)
-
-
-def _from_array(values: Any) -> Array:
-    """With masked entries as missing values."""
-    array = np.asanyarray(values)
-    if np.ma.is_masked(array):
-        return np.reshape(pd.Series(array.ravel()).to_numpy(), array.shape)
-    return np.asarray(array)
-
-
-def _from_list(values: Any) -> Array:
-    # NumPy would turn a NaN among texts into the text "nan".
-    array = np.asarray(values)
-    return np.array(values, object) if array.dtype.kind in "SU" else array
+    flat = pd.Series(values.ravel()).infer_objects().to_numpy()
+    return None, xr.Variable(tuple(sizes), flat.reshape(shape), fastpath=True)
 
 
 def _aligned(data: xr.Dataset, values: xr.DataArray, option: str) -> xr.Variable:
     variable = values.variable
     for dim in values.dims:
-        if dim in values.indexes and dim in data.indexes:
-            own, wanted = values.indexes[dim], data.indexes[dim]
+        if dim in values.xindexes and dim in data.xindexes:
+            own, wanted = labels_along(values, dim), labels_along(data, dim)
             if own.equals(wanted):
                 continue
             if not own.is_unique or (positions := own.get_indexer(wanted)).min(initial=0) < 0:
@@ -232,23 +197,8 @@ def _aligned(data: xr.Dataset, values: xr.DataArray, option: str) -> xr.Variable
     return variable
 
 
-def _is_own(data: xr.Dataset, name: Hashable, variable: xr.Variable) -> bool:
+def _is_own(own: xr.Variable | None, variable: xr.Variable) -> bool:
     """Whether this is ``ds["w"]``, which must be treated like the name ``"w"``."""
-    own = data.variables.get(name)
-    if own is None:
-        return False
-    if own.chunks is None and variable.chunks is None:
+    if own is not None and own.chunks is None and variable.chunks is None:
         return bool(own.equals(variable))
-    return own.data is variable.data  # comparing values would compute them
-
-
-def spread(design: Design, sizes: Mapping[Hashable, int], subject: str) -> list[xr.Variable]:
-    """The design's variables over exactly these dimensions, which `subject` is resampled along."""
-    for (option, _), variable in design:
-        if lacking := [dim for dim in variable.dims if dim not in sizes]:
-            raise ValueError(
-                f"{subject} has only some of the resampled dimensions, and lacks {lacking[0]!r}, "
-                f"which {option} follow{'s' * (option == 'cluster')}; drop that variable, or "
-                "summarise it separately"
-            )
-    return [variable.set_dims(dict(sizes)) for _, variable in design]
+    return own is not None and own.data is variable.data  # comparing values would compute them

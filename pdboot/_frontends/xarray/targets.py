@@ -1,42 +1,35 @@
 """From a ``stat`` argument to the variables that each statistic reads."""
 
-from collections.abc import Collection, Hashable
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pdboot._frontends import specs
-from pdboot._frontends.columns import NUMBER, to_floats, usable_columns
-from pdboot._frontends.xarray.groups import THE_ARRAY, Source
-from pdboot._frontends.xarray.rows import Dims, suggestion
+from pdboot._frontends.columns import NUMBER, label_text, to_floats, usable_columns
+from pdboot._frontends.xarray.groups import THE_ARRAY, Source, plain
+from pdboot._frontends.xarray.rows import Dims
+from pdboot._messages import suggestion
 from pdboot._results.cells import Target
 from pdboot._statistics.base import Statistic, UserFunction
 
+Names = tuple[Hashable, ...]  # of variables
 _SAMPLE = 100
 
 
-def targets_of(
-    source: Source, spec: specs.Spec, dims: Dims, design_names: Collection[Hashable]
-) -> list[Target]:
-    """In the order of the pandas table's rows."""
-    pairs: list[tuple[Statistic, tuple[Hashable, ...]]] = []
+def targets_of(source: Source, spec: specs.Spec, dims: Dims, design: Names) -> list[Target]:
+    """In the order of the pandas table's rows. The variables in `design` are not summarised."""
+    pairs: list[tuple[Statistic, Names]] = []
     for label, statistics in spec.items():
         singles = [statistic for statistic in statistics if specs.per_column(statistic)]
         if label is not specs.EVERY:
             names = [_variable(source, label, dims)]
         else:
-            names = _every_variable(source, dims, design_names) if singles else []
+            names = _every_variable(source, dims, design) if singles else []
         pairs += [(statistic, (name,)) for name in names for statistic in singles]
         pairs += [(s, _reads(source, s, dims)) for s in statistics if not specs.per_column(s)]
-    return [_target(source, *pair, dims, design_names) for pair in pairs]
-
-
-def untouched(source: Source, spec: specs.Spec, dims: Dims) -> list[Hashable]:
-    """Variables without a resampled dimension, which xarray's reductions pass through."""
-    if not any(map(specs.per_column, spec.get(specs.EVERY, []))):
-        return []
-    return [name for name, v in source.data.data_vars.items() if not set(v.dims) & set(dims)]
+    return [_target(source, *pair, dims, design) for pair in pairs]
 
 
 def _along(source: Source, dims: Dims) -> list[Hashable]:
@@ -53,9 +46,7 @@ def _along(source: Source, dims: Dims) -> list[Hashable]:
     return names
 
 
-def _every_variable(
-    source: Source, dims: Dims, design_names: Collection[Hashable]
-) -> list[Hashable]:
+def _every_variable(source: Source, dims: Dims, design: Names) -> list[Hashable]:
     names = _along(source, dims)
     if source.array is not None:
         return names
@@ -63,7 +54,7 @@ def _every_variable(
     # What chunked objects are cannot be known without computing them, so they count as text.
     unknown = {n for n in names if variables[n].chunks is not None and variables[n].dtype == object}
     samples = {n: pd.Series([""]) if n in unknown else _sample(variables[n]) for n in names}
-    return [names[i] for i in usable_columns(pd.DataFrame(samples), design_names)]
+    return [names[i] for i in usable_columns(pd.DataFrame(samples), design)]
 
 
 def _sample(variable: xr.Variable) -> pd.Series:
@@ -71,13 +62,9 @@ def _sample(variable: xr.Variable) -> pd.Series:
     dtype = variable.dtype
     if variable.chunks is not None or (isinstance(dtype, np.dtype) and dtype.kind in "biufcmM"):
         return pd.Series(np.zeros(_SAMPLE, dtype))
-    values = variable.values.ravel()
+    values = plain(variable).values.ravel()
     sample = pd.Series(values[~pd.isna(values)][:_SAMPLE])
-    return sample.astype(dtype) if _is_categorical(variable) else sample
-
-
-def _is_categorical(variable: xr.Variable) -> bool:
-    return isinstance(variable.dtype, pd.CategoricalDtype)
+    return sample.astype(dtype) if dtype.name == "category" else sample
 
 
 def _variable(source: Source, label: Hashable, dims: Dims) -> Hashable:
@@ -94,7 +81,7 @@ def _variable(source: Source, label: Hashable, dims: Dims) -> Hashable:
     return name
 
 
-def _reads(source: Source, statistic: Statistic, dims: Dims) -> tuple[Hashable, ...]:
+def _reads(source: Source, statistic: Statistic, dims: Dims) -> Names:
     if not specs.whole_rows(statistic):
         if source.array is not None and source.array.name not in statistic.columns:
             raise TypeError(
@@ -110,16 +97,12 @@ def _reads(source: Source, statistic: Statistic, dims: Dims) -> tuple[Hashable, 
 
 
 def _target(
-    source: Source,
-    statistic: Statistic,
-    reads: tuple[Hashable, ...],
-    dims: Dims,
-    design_names: Collection[Hashable],
+    source: Source, statistic: Statistic, reads: Names, dims: Dims, design: Names
 ) -> Target:
     data = source.data
     variables = [data.variables[name] for name in reads]
     sizes = {dim: size for variable in variables for dim, size in variable.sizes.items()}
-    labels = [source.label(name) for name in reads]
+    labels = [label_text(source.name(name)) for name in reads]
     if specs.whole_rows(statistic):
         column, kind = "" if source.array is None else labels[0], NUMBER
     else:
@@ -131,7 +114,7 @@ def _target(
     # What is defined for times is what keeps its input's units.
     keeps_units = statistic.on_times != "refused" and not isinstance(statistic, UserFunction)
     measured = [
-        name in data.data_vars and name not in design_names and not _is_categorical(variable)
+        name in data.data_vars and name not in design and variable.dtype.name != "category"
         for name, variable in zip(reads, variables, strict=True)
     ]
     return Target(
@@ -142,7 +125,7 @@ def _target(
         as_frame=len(reads) > 1 or (specs.whole_rows(statistic) and source.array is None),
         column=column,
         kind=kind,
-        units=variables[0].attrs.get("units") if keeps_units and kind is NUMBER else None,
+        units=plain(variables[0]).attrs.get("units") if keeps_units and kind is NUMBER else None,
         rows={dim: sizes[dim] for dim in dims if dim in sizes},
         cells={dim: size for dim, size in sizes.items() if dim not in dims},
     )
