@@ -76,6 +76,13 @@ def test_xarray_dimensions():
         blocks(panel.stack(row=["firm", "date"]))
 
 
+def test_xarray_takes_times_of_every_kind_as_clusters(times):
+    labels, values = times[np.arange(3 * N) % N], xr.DataArray(VALUES, dims="t")
+    expected = pd.Series(VALUES.reshape(3, N).mean(axis=0)).sem()
+    for cluster in (labels, labels.array, pd.Series(labels)):
+        assert values.jack.mean(cluster=cluster)["se"].item() == pytest.approx(expected)
+
+
 def test_what_does_not_show_a_wrong_order_passes():
     gaps = DAYS.where(np.arange(N) % 7 > 0)
     ties = DAYS[np.sort([*range(N - 2), 5, 9])]

@@ -138,11 +138,11 @@ def _resolved(
     data: xr.Dataset, spec: Any, option: str, sizes: Mapping[Hashable, int]
 ) -> tuple[Hashable, xr.Variable]:
     if isinstance(spec, pd.api.extensions.ExtensionArray) and [len(spec)] == [*sizes.values()]:
-        spec = xr.Variable(tuple(sizes), pd.Series(spec).values)
+        spec = xr.Variable(tuple(sizes), _array(pd.Series(spec)))
     if isinstance(spec, pd.Series) and len(sizes) == 1:
         dim = spec.index.name if spec.index.name in data.dims else next(iter(sizes))
         values = aligned(labels_along(data, dim), RowOrder(), spec, option)
-        spec = xr.DataArray(values.values, dims=[dim], name=spec.name)
+        spec = xr.DataArray(_array(values), dims=[dim], name=spec.name)
     if isinstance(spec, xr.DataArray | xr.Variable):
         array = xr.DataArray(spec)
         variable = _aligned(data, array, option)
@@ -173,6 +173,12 @@ def _resolved(
         )
     flat = pd.Series(values.ravel()).infer_objects().to_numpy()
     return None, xr.Variable(tuple(sizes), flat.reshape(shape), fastpath=True)
+
+
+def _array(values: pd.Series) -> Any:
+    """NumPy's, unless that would lose the order of categories or convert quantities."""
+    quantities = values.dtype.kind == "O" and pd.api.types.is_numeric_dtype(values)
+    return values.array if quantities or values.dtype.name == "category" else values.to_numpy()
 
 
 def _aligned(data: xr.Dataset, values: xr.DataArray, option: str) -> xr.Variable:
