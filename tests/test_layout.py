@@ -23,6 +23,7 @@ LAYERS = [
         "_arrays",
         "_caching",
         "_cores",
+        "_messages",
         "_warnings",
         "_typing",
         "_version",
