@@ -1,6 +1,7 @@
 """What every statistic declares."""
 
 import inspect
+import sys
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -43,12 +44,21 @@ class UserFunction(Statistic):
     __hash__ = object.__hash__
 
 
-def takes(function: Callable[..., Any], argument: str, required: bool = False) -> bool:
-    """Whether the function names this keyword. ``**kwargs`` might swallow it unseen."""
+def parameter(function: Callable[..., Any], name: str) -> inspect.Parameter | None:
+    """The keyword of that name, if the function has it. ``**kwargs`` might swallow it unseen."""
+    options: dict[str, Any] = {}
+    if sys.version_info >= (3, 14):
+        import annotationlib
+
+        # Or annotations are evaluated, and fail on names imported only for type checkers.
+        options["annotation_format"] = annotationlib.Format.STRING
     try:
-        parameter = inspect.signature(function).parameters.get(argument)
+        found = inspect.signature(function, **options).parameters.get(name)
     except (TypeError, ValueError):  # some built-in functions have no signature
-        return False
-    if parameter is None or parameter.kind is parameter.POSITIONAL_ONLY:
-        return False
-    return not required or parameter.default is parameter.empty
+        return None
+    return None if found is None or found.kind is found.POSITIONAL_ONLY else found
+
+
+def takes(function: Callable[..., Any], argument: str, required: bool = False) -> bool:
+    found = parameter(function, argument)
+    return found is not None and (not required or found.default is found.empty)

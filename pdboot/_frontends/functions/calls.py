@@ -1,131 +1,189 @@
 """Calls users' functions on resamples: one pandas object or array at a time, or whole batches."""
 
+import contextlib
+import contextvars
 import functools
 import inspect
-from collections.abc import Callable, Hashable
+import warnings
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from pdboot._caching import cached_property
 from pdboot._engine.batches import Layout
-from pdboot._frontends.functions import cluster_ids
+from pdboot._frontends.functions import ids
 from pdboot._frontends.functions.outputs import OutputError, Outputs
+from pdboot._frontends.functions.source import Source
 from pdboot._results.pickling import LostFunctionError
-from pdboot._statistics.base import takes
+from pdboot._statistics.base import parameter, takes
 from pdboot._statistics.names import of_function
-from pdboot._typing import Floats, Ints
+from pdboot._typing import Bools, Floats, Ints
 
 _PROBES = 3
 _AGREEMENT = 1e-9
+_ON_TRIAL = contextvars.ContextVar("on_trial", default=False)
+
+
+class _WhileOnTrial(type):
+    def __subclasscheck__(cls, category: type) -> bool:
+        return _ON_TRIAL.get()
+
+
+class _TrialWarning(Warning, metaclass=_WhileOnTrial):
+    """Any warning in a trial call. ``catch_warnings`` would hide those of other threads too."""
 
 
 @dataclass(frozen=True, eq=False)
 class Binder:
     """Binds a function to the rows of one column, or of the whole object, in one group."""
 
-    select: Callable[[int, Ints], pd.Series | pd.DataFrame]  # takes a column and row positions
-    columns: list[str]
+    source: Source
+    columns: Sequence[str]
     keys: pd.DataFrame
     layout: Layout
     cluster_names: list[Hashable]  # the columns and index levels that define the clusters
     raw: bool
     skip_errors: bool
-    whole_rows: bool = False
+    ignore_index: bool | None
 
-    def __call__(self, function: Callable[..., Any], group: int, column: int, rows: Ints) -> "Call":
-        where = [f"{name}={key.iloc[[group]].tolist()[0]!r}" for name, key in self.keys.items()]
-        place = f" in group {', '.join(where)}" if where else ""
-        place += f" on column {self.columns[column]!r}" if self.columns[column] else ""
-        place += f", by {of_function(function).name}"
-        weights = None if self.layout.weights is None else self.layout.weights[rows]
-        clusters = None if self.layout.clusters is None else self.layout.clusters[rows]
-        return Call(function, self.select(column, rows), weights, clusters, place, self)
+    def __call__(self, function: Callable[..., Any], group: int, column: int, rows: Ints) -> Any:
+        return BoundFunction(function, self, group, column, rows)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "select" in state:  # 0.1.0 stored a partial of the function that makes the source
+            state |= {"source": state.pop("select")(), "ignore_index": False}
+        vars(self).update(state)
 
 
-class Call:
+class BoundFunction:
     """The engine's ``Evaluator``. Every call gets a fresh copy, so it may sort in place."""
 
     def __init__(
-        self,
-        function: Callable[..., Any],
-        data: Any,
-        weights: Floats | None,
-        clusters: Ints | None,
-        place: str,
-        how: Binder,
+        self, function: Callable[..., Any], how: Binder, group: int, column: int, rows: Ints
     ) -> None:
+        key = {name: values.iloc[[group]].tolist()[0] for name, values in how.keys.items()}
+        place = f" in group {', '.join(f'{k}={v!r}' for k, v in key.items())}" if key else ""
+        place += f" on column {how.columns[column]!r}" if how.columns[column] else ""
+        place += f", by {of_function(function).name}"
         self._function, self._place, self._skip = function, place, how.skip_errors
-        self._data = data.to_numpy() if how.raw else data
-        self._renumbered: list[Hashable] = []
+
+        data, layout, n = how.source.argument(column, rows), how.layout, len(rows)
+        data.flags.allows_duplicate_labels = True
+        # Set on each resample, since ``take`` would copy the attrs deeply and drop a frame's name.
+        self._attributes: dict[str, Any] = {"attrs": data.attrs} if data.attrs else {}
+        data.attrs = {}
+        if key and data.ndim == 2 and "name" not in data.columns:
+            self._attributes["name"] = tuple(key.values()) if len(key) > 1 else key.popitem()[1]
+        if how.raw:
+            data, self._attributes = data.to_numpy(), {}
+        elif how.ignore_index:
+            data.index = pd.RangeIndex(n)
+        self._data, self._ignore_index = data, how.ignore_index and not how.raw
+        self._renumbered: ids.Codes = {}
         self._axis = {"axis": 0} if data.ndim == 1 and _needs_axis(function) else {}
-        self._weights = weights
-        self._unit_weight: float | None = None
-        if weights is None and takes(function, "weights", required=True):
-            self._weights = np.ones(len(data))
+        self._weights = None if layout.weights is None else layout.weights[rows]
+        if self._weights is None and takes(function, "weights", required=True):
+            self._weights = np.ones(n)
         self.weighted = self._weights is not None
-        numeric = not how.whole_rows and data.ndim == 1 and data.dtype == np.float64
-        self._array = data.to_numpy() if numeric else None
+        numeric = not how.source.whole_rows and data.ndim == 1 and data.dtype == np.float64
+        self._array = np.asarray(data) if numeric else None
         self.finite = self._array is None or bool(np.isfinite(self._array).all())
 
-        result = self._result(np.arange(len(data)), None, self._weights, "the data")
+        result = self._result(np.arange(n), {}, self._weights, "the data")
         try:
-            self.outputs = Outputs.of(result, how.whole_rows)
+            self.outputs = Outputs.of(result, how.source.whole_rows)
         except OutputError as error:
             error.add_note(f"pdboot: returned for the data{place}")
             raise
         self.estimate = np.array(self.outputs.floats(result), float, ndmin=1)
+        self._tabulated, self._not_tabulated = np.zeros((2, len(self.estimate)), bool)
         self.batched = self._array is not None and takes(function, "axis") and self._batches_agree()
         self.thread_safe = self.batched and _is_numpys(function)
-        if clusters is not None and not how.raw:
-            names = how.cluster_names
-            self._renumbered = cluster_ids.renumbered(data, names, clusters, self._trial, place)
-
-    def _trial(self, rows: Ints, ids: Ints, names: list[Hashable]) -> Floats:
-        """The outputs with ``ids`` under ``names``; missing if the function cannot take that."""
-        self._renumbered = names
-        weights = None if self._weights is None else self._weights[None, rows]
-        try:
-            return self._singly(rows[None], ids, weights)[:, 0]
-        except Exception:
-            return np.full(len(self.estimate), np.nan)
+        units = np.arange(n) if layout.clusters is None else layout.clusters[rows]
+        if not (how.raw or self.batched) and (units != units[:1]).any():
+            probe = ids.Probe(self._trial, self.estimate, units)
+            with np.errstate(all="ignore"):
+                with_index = how.ignore_index is None
+                self._renumbered = probe.keys(data, how.cluster_names, with_index, place)
 
     def __call__(self, rows: Ints, clusters: Ints | None, counts: Floats | None = None) -> Floats:
         weights = None if self._weights is None else self._weights[rows]
         if counts is not None:
-            weights = counts * (self._weight_of_a_row() if weights is None else weights)
+            weights = counts * (self._weight_of_a_row if weights is None else weights)
         if self.batched and (found := self._batch(rows, weights)) is not None:
             return found
         return self._singly(rows, clusters, weights)
 
     def _singly(self, rows: Ints, clusters: Ints | None, weights: Floats | None) -> Floats:
         out = np.empty((len(rows), len(self.estimate)))
+        draws = np.arange(rows.shape[1]) if clusters is None else clusters
         for i, drawn in enumerate(rows):
-            result = self._result(drawn, clusters, None if weights is None else weights[i])
+            new = ids.numbered(self._renumbered, drawn, draws)
+            result = self._result(drawn, new, None if weights is None else weights[i])
             try:
-                out[i] = self.outputs.floats(result)
+                out[i] = self.outputs.floats(result, self._skip)
             except OutputError as error:
                 error.add_note(f"pdboot: returned for a resample{self._place}")
                 raise
+            if self.outputs.by_label and np.isnan(out[i]).any():
+                lost = self.outputs.lacking(result)
+                if lost.any() and not self._tabulates(lost):
+                    out[i] = np.nan
         return out.T
 
-    def _result(
-        self, rows: Ints, clusters: Ints | None, weights: Floats | None, what: str = "a resample"
-    ) -> Any:
+    def _tabulates(self, lost: Bools) -> bool:
+        """Whether one row alone brings a label that a resample lost, as in counts or group means.
+
+        The other outputs then keep their meaning. A model's term takes two levels, and losing it
+        may mean that the reference level is gone and the other terms have shifted.
+        """
+        if not self._tabulated[lost].any() and not self._not_tabulated[lost].all():
+            rows = np.arange(len(self._data))
+            while len(rows) > 1:
+                first, second = np.array_split(rows, 2)
+                rows = first if self._brought_by(first)[lost].any() else second
+            self._tabulated |= self._brought_by(rows)
+            self._not_tabulated |= lost & ~self._tabulated[lost].any()
+        return bool(self._tabulated[lost].any())
+
+    def _brought_by(self, rows: Ints) -> Bools:
+        enough = np.resize(rows, max(len(rows), 32))  # a function may pass over small groups
+        new = ids.numbered(self._renumbered, enough, np.arange(len(enough)))
+        return np.equal(self._trial(enough, new, self.outputs.lacking), False)
+
+    def _trial(self, rows: Ints, new: ids.Ids, read: Callable[[Any], Any] | None = None) -> Floats:
+        """The outputs of a call that the user did not ask for: silent, and missing if it raises."""
+        found, filters = np.full(len(self.estimate), np.nan), cast(list[Any], warnings.filters)
+        filters.insert(0, rule := ("ignore", None, _TrialWarning, None, 0))
+        with contextlib.suppress(Exception), contextlib.ExitStack() as afterwards:
+            afterwards.callback(filters.remove, rule)
+            afterwards.callback(_ON_TRIAL.reset, _ON_TRIAL.set(True))
+            result = self._call(rows, new, None if self._weights is None else self._weights[rows])
+            found[:] = (read or self.outputs.floats)(result)
+        return found
+
+    def _call(self, rows: Ints, new: ids.Ids, weights: Floats | None) -> Any:
         data = self._data.take(rows, axis=0)
-        if clusters is not None and self._renumbered:
-            data = cluster_ids.relabelled(data, self._renumbered, clusters)
+        ids.relabel(data, new | {ids.LABELS: range(len(rows))} if self._ignore_index else new)
+        for name, value in self._attributes.items():
+            object.__setattr__(data, name, value)
+        extra = {} if weights is None else {"weights": weights.copy()}
+        return self._function(data, **extra, **self._axis)
+
+    def _result(
+        self, rows: Ints, new: ids.Ids, weights: Floats | None, what: str = "a resample"
+    ) -> Any:
         try:
-            if weights is None:
-                return self._function(data, **self._axis)
-            return self._function(data, weights=weights.copy(), **self._axis)
+            return self._call(rows, new, weights)
         except Exception as error:
             # A resample of paired groups may hold no row of a small one.
             skip = self._skip or not len(rows)
             if skip and not isinstance(error, LostFunctionError | MemoryError):
                 return np.nan
-            hint = "; errors='skip' counts that as a failed resample" * (what == "a resample")
+            hint = "" if what == "the data" else "; errors='skip' counts that as a failed resample"
             if weights is not None and weights.min() < 0:
                 hint = "; method='abc' needs a function that allows negative weights"
             error.add_note(f"pdboot: raised on {what}{self._place}{hint}")
@@ -139,11 +197,7 @@ class Call:
             result = self._function(self._array.take(rows), axis=-1, **extra)
             if isinstance(result, dict):
                 result = [result[label] for label in self.outputs.labels]  # type: ignore[union-attr]
-            found = (
-                np.ma.filled(np.ma.asarray(result, float), np.nan)
-                if np.ma.isMaskedArray(result)
-                else np.array(result, float)
-            )
+            found = np.ma.array(result, float, copy=True).filled(np.nan)
         except Exception:
             return None
         if found.shape[-1:] != (len(rows),) or found.size != len(rows) * len(self.estimate):
@@ -154,32 +208,37 @@ class Call:
         n = len(self._data)
         rows = np.random.default_rng(0).integers(n, size=(_PROBES + (n == _PROBES), n))
         rows[0] = np.arange(n)
-        weights = None if self._weights is None else self._weights[rows]
-        together = self._batch(rows, weights)
+        together = self._batch(rows, None if self._weights is None else self._weights[rows])
         if together is None:
             return False
-        apart = self._singly(rows, None, weights)
+        apart = np.transpose([self._trial(drawn, {}) for drawn in rows])
         # Rows that all give one value would agree by luck, as for the median of many ties.
         if not np.isfinite(apart).all() or not np.ptp(apart, axis=-1).any():
             return _is_numpys(self._function) and _close(together, apart)
-        return _close(together, apart) and _close(
-            together - apart[:, :1], apart - apart[:, :1], 1e-4
-        )
+        first = apart[:, :1]
+        return _close(together, apart) and _close(together - first, apart - first, 1e-4)
 
+    @cached_property
     def _weight_of_a_row(self) -> float:
         """The equal weights at which the function gives its estimate: ones, or shares of one."""
-        if self._unit_weight is None:
-            n = len(self._data)
-            for weight in (1.0, 1 / n):
-                found = self._singly(np.arange(n)[None], None, np.full((1, n), weight))[:, 0]
-                if _close(found, self.estimate):
-                    self._unit_weight = weight
-                    return weight
-            raise ValueError(
-                f"the function gives another value with equal weights than with none{self._place}, "
-                "so it cannot be differentiated; make the two agree"
-            )
-        return self._unit_weight
+        n = len(self._data)
+        for weight in (1.0, 1 / n):
+            found = self._singly(np.arange(n)[None], None, np.full((1, n), weight))[:, 0]
+            if _close(found, self.estimate):
+                return weight
+        raise ValueError(
+            f"the function gives another value with equal weights than with none{self._place}, "
+            "so it cannot be differentiated; make the two agree"
+        )
+
+
+class Call(BoundFunction):
+    """As 0.1.0 pickled it. It goes on treating resamples as it did for the stored replicates."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _attributes={}, _ignore_index=False)
+        self._renumbered = dict.fromkeys(self._renumbered)
+        self._tabulated = self._not_tabulated = np.ones(len(self.estimate), bool)
 
 
 def _close(a: Floats, b: Floats, relative: float = _AGREEMENT) -> bool:
@@ -189,9 +248,8 @@ def _close(a: Floats, b: Floats, relative: float = _AGREEMENT) -> bool:
 
 def _needs_axis(function: Callable[..., Any]) -> bool:
     """SciPy's convention is a required ``axis``, or one of -1, which a Series does not know."""
-    if not takes(function, "axis"):
-        return False
-    default = inspect.signature(function).parameters["axis"].default
+    axis = parameter(function, "axis")
+    default = None if axis is None else axis.default
     return default is inspect.Parameter.empty or (isinstance(default, int) and default == -1)
 
 

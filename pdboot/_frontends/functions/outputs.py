@@ -1,8 +1,9 @@
 """What users' functions return, as labelled floats."""
 
+import itertools
 import numbers
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -10,9 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pdboot._caching import cached_property
 from pdboot._frontends.columns import NUMBER, Kind, label_text, to_floats
 from pdboot._results.job import Name
-from pdboot._typing import Floats
+from pdboot._typing import Bools, Floats
 
 _NUMBERS = (float, int, np.floating, np.integer, np.bool_)
 
@@ -37,43 +39,44 @@ class Outputs:
             raise OutputError("the function returned no values; it must return at least one number")
         return cls(labels, _is_labelled(result), [_kind(value) for value in values], whole_rows)
 
-    def floats(self, result: Any) -> Floats | float:
-        if self.labels is None and self.kinds[0] is NUMBER and _is_number(result):
+    @cached_property
+    def numeric(self) -> bool:
+        return set(self.kinds) == {NUMBER}
+
+    def floats(self, result: Any, skip_errors: bool = False) -> Floats | float:
+        if self.labels is None and self.numeric and _is_number(result):
             return float(result)
         labels, values = _split(result)
         if self.by_label and _is_labelled(result) and not labels.equals(self.labels):
             if not labels.is_unique:
-                raise OutputError(
-                    "the function returned repeated labels, so they cannot be aligned"
-                )
+                raise OutputError("the function returned repeated labels, which cannot be aligned")
             at = labels.get_indexer(self.labels) if len(labels) else np.full(len(self.kinds), -1)
-            values = (
-                np.append(values, np.nan)[at]
-                if values.dtype.kind == "f"
-                else [*np.array([*values, None], object)[at]]
-            )
+            values = np.append(values, np.nan if values.dtype.kind in "biuf" else None)[at]
         elif len(values) != len(self.kinds):
-            if labels is None and pd.isna(values[0]):
+            if skip_errors or (labels is None and pd.isna(values[0])):
                 return np.nan
             raise OutputError(
                 f"the function returned {len(values)} value(s) for a resample and "
-                f"{len(self.kinds)} for the data; return a dict or Series, to be aligned by label"
+                f"{len(self.kinds)} for the data; return a dict or Series, to be aligned by label, "
+                "or pass errors='skip' to count that as a failed resample"
             )
-        if getattr(values, "dtype", np.dtype(object)).kind in "biuf" and set(self.kinds) == {
-            NUMBER
-        }:
-            return values
+        if self.numeric and (values.dtype.kind in "biuf" or all(map(_is_number, values))):
+            return values.astype(float)
         return np.array([_float(v, kind) for v, kind in zip(values, self.kinds, strict=True)])
+
+    def lacking(self, result: Any) -> Bools:
+        """For each output, whether this result has no such label."""
+        assert self.labels is not None
+        return ~self.labels.isin(_split(result)[0] if _is_labelled(result) else self.labels)
 
     def named(self, name: Name) -> list[Name]:
         if self.labels is None:
             return [name._replace(kind=self.kinds[0])]
         seen: Counter[str] = Counter()
         names = []
-        for label, kind in zip(self.labels, self.kinds, strict=True):
-            text = label_text(label)
+        for text, kind in zip(map(label_text, self.labels), self.kinds, strict=True):
             seen[text] += 1
-            text += f" ({seen[text]})" * (seen[text] > 1)
+            text = text if seen[text] == 1 else f"{text} ({seen[text]})"
             if self.whole_rows:
                 names.append(name._replace(column=text, kind=kind))
             else:
@@ -94,42 +97,35 @@ def _split(result: Any) -> tuple[Any, Any]:
     if isinstance(result, pd.Series):
         return result.index, result.to_numpy(object if result.dtype.kind in "mM" else None)
     if isinstance(result, pd.DataFrame):
-        pairs = [(row, column) for row in result.index for column in result.columns]
-        return _index(pairs), result.to_numpy().ravel()
+        return _index(itertools.product(result.index, result.columns)), result.to_numpy().ravel()
     if isinstance(result, Mapping):
-        return _index(list(result)), _objects(list(result.values()))
+        return _index(result), _objects(result.values())
     if isinstance(result, tuple | list):
-        if all(np.ndim(item) == 0 for item in result):
-            fields = getattr(result, "_fields", range(len(result)))
-            return _index(list(fields)), _objects(result)
+        if all(_is_number(item) or np.ndim(item) == 0 for item in result):
+            return _index(getattr(result, "_fields", range(len(result)))), _objects(result)
         return _split(np.concatenate([np.ravel(item) for item in result]))
     if np.ma.isMaskedArray(result):
         result = np.ma.filled(result.astype(float), np.nan)
     if hasattr(result, "__array__") and np.ndim(result):
         values = np.asarray(result)
-        labels = range(len(values)) if values.ndim == 1 else np.ndindex(values.shape)
-        return _index(list(labels)), values.ravel()
+        if values.ndim == 1:
+            return pd.RangeIndex(len(values)), values
+        return _index(np.ndindex(values.shape)), values.ravel()
     return None, _objects([result])
 
 
-def _index(labels: list[Any]) -> pd.Index:
-    return pd.Index(labels, dtype=object, tupleize_cols=False)
+def _index(labels: Iterable[Any]) -> pd.Index:
+    return pd.Index(list(labels), dtype=object, tupleize_cols=False)
 
 
 def _objects(values: Any) -> Any:
-    array = np.empty(len(values), object)
-    for i, value in enumerate(values):
-        array[i] = np.asarray(value)[()] if getattr(value, "shape", None) == () else value
-    return array
+    plain = (np.asarray(v)[()] if getattr(v, "shape", None) == () else v for v in values)
+    return np.fromiter(plain, object, len(values))
 
 
 def _kind(value: Any) -> Kind:
-    if (
-        _is_number(value)
-        or value is None
-        or value is pd.NA
-        or (isinstance(value, numbers.Real | Decimal) and not isinstance(value, np.timedelta64))
-    ):
+    real = isinstance(value, numbers.Real | Decimal) and not isinstance(value, np.timedelta64)
+    if real or _is_number(value) or value is None or value is pd.NA:
         return NUMBER
     if value is pd.NaT:
         return Kind("timedelta", "us")

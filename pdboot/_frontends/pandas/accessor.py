@@ -12,12 +12,13 @@ from pdboot._engine.batches import Layout, Request
 from pdboot._frontends import designs, specs
 from pdboot._frontends.columns import NUMBER, Kind, label_text, to_floats, usable_columns
 from pdboot._frontends.functions.calls import Binder
+from pdboot._frontends.functions.source import Source
 from pdboot._frontends.methods import Accessor
 from pdboot._frontends.pandas.groups import Grouped, design_values, grouped, register
 from pdboot._inference.options import Options
 from pdboot._results import contrast, fits, table
 from pdboot._results.job import Job, Name
-from pdboot._statistics.base import Statistic
+from pdboot._statistics.base import Statistic, UserFunction
 from pdboot._typing import Floats, Ints
 
 Reads = tuple[int, ...]  # the positions of the columns that one result is computed from
@@ -63,11 +64,10 @@ def job_of(
     }
     layout = designs.layout_of(len(g.data), g.codes, g.keys, found, options, leaders)
     designs.check_time_order(g.data.index, layout)
-    data = (
-        g.data.copy() if copy and any(map(specs.whole_rows, specs.statistics_of(spec))) else g.data
-    )
+    functions = [s for s in specs.statistics_of(spec) if isinstance(s, UserFunction)]
+    data = g.data.copy() if copy and any(s.whole_rows for s in functions) else g.data
     design_columns = [name for pairs in found.values() for name, _ in pairs if name is not None]
-    columns = _Columns(data, copy)
+    columns = _Columns(data, copy, bool(functions) or callable(options.studentize))
     bind = functools.partial(
         Binder,
         keys=g.keys,
@@ -75,34 +75,31 @@ def job_of(
         cluster_names=[name for name, _ in found["cluster"] if name is not None],
         raw=options.raw,
         skip_errors=options.errors == "skip",
+        ignore_index=options.ignore_index,
     )
 
     requests, names = [], []
-    for statistic, (reads, places) in _wanted(g, spec, design_columns):
+    for statistic, places in _wanted(g, spec, design_columns).items():
         if specs.whole_rows(statistic):
             labels, kinds = [label_text(data.name) if data.ndim == 1 else ""], [NUMBER]
             values = columns.for_block_length(design_columns, options.block == "auto")
-            binder = bind(functools.partial(_whole_rows, data), labels, whole_rows=True)
+            source = _whole_rows(data)
         else:
-            values, select = columns.read(reads)
+            reads = list(places.values())
+            values, source = columns.read(reads)
             labels = [", ".join(columns.labels[i] for i in read) for read in reads]
             kinds = [columns.result_kind(statistic, read) for read in reads]
-            binder = bind(select, labels)
-        requests.append(Request(statistic, values, binder))
-        names.append(
-            [
-                Name(*name)
-                for name in zip(labels, [statistic.name] * len(labels), kinds, places, strict=True)
-            ]
-        )
+        requests.append(Request(statistic, values, bind(source, labels)))
+        results = zip(labels, kinds, places, strict=True)
+        names.append([Name(label, statistic.name, kind, place) for label, kind, place in results])
     clusters = tuple(values.copy() for _, values in found["cluster"] if copy)
     return Job(layout, requests, names, g.keys, data.index, options, clusters)
 
 
 def _wanted(
     g: Grouped, spec: specs.Spec, design_columns: list[Hashable]
-) -> list[tuple[Statistic, tuple[list[Reads], list[int]]]]:
-    """For each statistic, what it reads and where each result comes within a group."""
+) -> dict[Statistic, dict[int, Reads]]:
+    """For each statistic, where each result comes within a group and what it reads."""
     data = g.data
     results: list[tuple[Reads, Statistic]] = []
     for label, statistics in spec.items():
@@ -115,12 +112,10 @@ def _wanted(
         others = [(_reads(data, s), s) for s in statistics if not specs.per_column(s)]
         firsts = [reads for reads, _ in others]
         results += sorted(others, key=lambda other: firsts.index(other[0]))
-    wanted: dict[Statistic, tuple[list[Reads], list[int]]] = {}
+    wanted: dict[Statistic, dict[int, Reads]] = {}
     for place, (reads, statistic) in enumerate(results):
-        all_reads, places = wanted.setdefault(statistic, ([], []))
-        all_reads.append(reads)
-        places.append(place)
-    return list(wanted.items())
+        wanted.setdefault(statistic, {})[place] = reads
+    return wanted
 
 
 def every_column(g: Grouped, design_columns: list[Hashable]) -> list[int]:
@@ -138,9 +133,7 @@ def _positions(data: pd.Series | pd.DataFrame, label: Hashable) -> list[int]:
         return np.atleast_1d(np.arange(len(labels))[labels.get_loc(label)]).tolist()
     by_text: Mapping[str, Any] = {str(own).strip().lower(): own for own in labels}
     close = difflib.get_close_matches(str(label).strip().lower(), by_text, n=1)
-    hint = (
-        f"did you mean {by_text[close[0]]!r}?" if close else f"choose from {labels[:12].tolist()}"
-    )
+    hint = f"did you mean {by_text[close[0]]!r}?" if close else f"choose from {[*labels[:12]]}"
     raise KeyError(f"{label!r} is not a column here; {hint}")
 
 
@@ -159,12 +152,12 @@ def _reads(data: pd.Series | pd.DataFrame, statistic: Statistic) -> Reads:
 class _Columns:
     """Converts each column once, however many statistics read it."""
 
-    def __init__(self, data: pd.Series | pd.DataFrame, copy: bool) -> None:
-        self._data, self._copy = data, copy
+    def __init__(self, data: pd.Series | pd.DataFrame, copy: bool, for_functions: bool) -> None:
+        self._data, self._copy, self._for_functions = data, copy, for_functions
         self._own = [data.name] if data.ndim == 1 else list(data.columns)
         self.labels = [label_text(label) for label in self._own]
-        self._kinds: dict[int, Kind] = {}
-        self._read: dict[tuple[Reads, ...], tuple[Floats, Any]] = {}
+        self._kinds = dict.fromkeys(range(len(self._own)), NUMBER)
+        self._read: dict[tuple[Reads, ...], tuple[Floats, Source]] = {}
 
     def _column(self, position: int) -> pd.Series:
         return self._data if self._data.ndim == 1 else self._data.iloc[:, position]
@@ -176,65 +169,40 @@ class _Columns:
         self._kinds |= {i: kind for i, (_, kind) in zip(positions, converted, strict=True)}
         if len(converted) == 1:
             return converted[0][0][None]
-        return np.array([values for values, _ in converted]).reshape(
-            len(positions), len(self._data)
-        )
+        return np.array([values for values, _ in converted])
 
-    def read(self, reads: list[Reads]) -> tuple[Floats, Any]:
-        """The values as a request holds them, and how to make a function's argument of them."""
+    def read(self, reads: list[Reads]) -> tuple[Floats, Source]:
+        """The values as a request holds them, and as a function gets them."""
         if tuple(reads) not in self._read:
-            floats = self._floats([i for read in reads for i in read])
-            values = (floats.copy() if self._copy else floats).reshape(
-                len(reads), len(reads[0]), -1
-            )
-            names = [[self._own[i] for i in read] for read in reads]
-            kinds = [self._kinds.get(read[0], NUMBER) for read in reads]
-            times = {
-                c: self._column(reads[c][0]).copy() for c, k in enumerate(kinds) if k != NUMBER
-            }
-            self._read[tuple(reads)] = (
-                values,
-                functools.partial(_argument, values, names, times, self._data.index),
-            )
+            flat = self._floats([i for read in reads for i in read])
+            values = (flat.copy() if self._copy else flat).reshape(len(reads), len(reads[0]), -1)
+            names, index = [[self._own[i] for i in read] for read in reads], self._data.index
+            timed = [c for c, read in enumerate(reads) if self._kinds[read[0]] != NUMBER]
+            times = {c: self._column(reads[c][0]).copy() for c in timed}
+            # Only for functions: attrs and subclasses might keep a fit from pickling.
+            like = self._column(reads[0][0]).iloc[:0].copy() if self._for_functions else None
+            self._read[tuple(reads)] = values, _argument(values, names, times, index, like)
         return self._read[tuple(reads)]
 
     def result_kind(self, statistic: Statistic, read: Reads) -> Kind:
-        kinds = [
-            specs.result_kind(statistic, self._kinds.get(i, NUMBER), self.labels[i]) for i in read
-        ]
+        kinds = [specs.result_kind(statistic, self._kinds[i], self.labels[i]) for i in read]
         return kinds[0]
 
     def for_block_length(self, design_columns: list[Hashable], needed: bool) -> Floats:
         """The numeric columns, from which a function of whole rows gets its block length."""
         if not needed:
             return np.empty((1, 0, len(self._data)))
-        frame = self._data.to_frame() if self._data.ndim == 1 else self._data
-        numeric = [
-            i
-            for i, dtype in enumerate(frame.dtypes)
-            if dtype.kind in "biuf" and self._own[i] not in design_columns
-        ]
+        measured = [i for i, label in enumerate(self._own) if label not in design_columns]
+        numeric = [i for i in measured if self._column(i).dtype.kind in "biuf"]
         if not numeric:
             raise ValueError("block='auto' needs a numeric column to go by; pass a block length")
         return self._floats(numeric)[None].copy()
 
 
-def _argument(
-    values: Floats,
-    names: list[list[Hashable]],
-    times: dict[int, pd.Series],
-    index: pd.Index,
-    column: int,
-    rows: Ints,
-) -> pd.Series | pd.DataFrame:
-    if column in times:
-        return times[column].take(rows)
-    if values.shape[1] == 1:
-        return pd.Series(
-            values[column, 0][rows], index.take(rows), name=names[column][0], copy=False
-        )
-    return pd.DataFrame(values[column][:, rows].T, index.take(rows), names[column])
+# Fits pickled by 0.1.0 name these two functions, and hold their arguments in this order.
+def _argument(values: Floats, names: Any, times: Any, index: pd.Index, like: Any = None) -> Source:
+    return Source(index, values, names, times, like, as_frame=values.shape[1] > 1)
 
 
-def _whole_rows(data: pd.Series | pd.DataFrame, column: int, rows: Ints) -> Any:
-    return data.take(rows)
+def _whole_rows(data: pd.Series | pd.DataFrame) -> Source:
+    return Source(data.index, intact={0: data}, whole_rows=True)

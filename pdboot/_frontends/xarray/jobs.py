@@ -1,9 +1,8 @@
 """From arrays to a job in which every grid cell is a column."""
 
 import dataclasses
-import functools
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,11 @@ from pdboot._engine.batches import Layout, Request
 from pdboot._frontends import designs, specs
 from pdboot._frontends.columns import NUMBER, Kind, to_floats
 from pdboot._frontends.functions.calls import Binder
+from pdboot._frontends.functions.source import Source
 from pdboot._frontends.xarray.rows import Rows
 from pdboot._results.cells import Target
 from pdboot._results.job import Job, Name
-from pdboot._typing import Array, Floats, Ints
+from pdboot._typing import Array, Floats
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -65,18 +65,12 @@ def job_of(
         name = Name(target.column, statistic.name, specs.result_kind(statistic, kind, ""), 0)
         places = range(first, first + len(values))
         first = places.stop
-        names.append(_labelled(target, name, own, places) if for_fit else [name] * len(values))
+        # The outputs of a function of whole rows take over the column's label.
+        part = "statistic" if specs.whole_rows(statistic) else "column"
+        cells = CellLabels(getattr(name, part), own)
+        changes: Iterator[Any] = ({part: cells[i], "place": at} for i, at in enumerate(places))
+        names.append([name._replace(**c) for c in changes] if for_fit else [name] * len(values))
     return Job(layout, requests, names, rows.keys, rows.index, rows.options)
-
-
-def _labelled(
-    target: Target, name: Name, indexes: dict[Hashable, pd.Index], places: range
-) -> list[Name]:
-    # The outputs of a function of whole rows take over the column's label.
-    part = "statistic" if specs.whole_rows(target.statistic) else "column"
-    labels = CellLabels(getattr(name, part), indexes)
-    changes: list[Any] = [{part: labels[i], "place": place} for i, place in enumerate(places)]
-    return [name._replace(**change) for change in changes]
 
 
 def _floats(target: Target, arrays: list[Array], rows: Rows) -> tuple[Floats, Kind]:
@@ -100,34 +94,17 @@ def binder(target: Target, arrays: list[Array], rows: Rows, layout: Layout, labe
     """How functions get a cell's rows: as the Series or DataFrame that pandas would give them."""
     whole_rows = specs.whole_rows(target.statistic)
     return Binder(
-        functools.partial(_argument, arrays, target.names, target.as_frame, whole_rows, rows.index),
+        _argument(arrays, target.names, target.as_frame, whole_rows, rows.index),
         labels,
         keys=rows.keys,
         layout=layout,
         cluster_names=[r.name for r in rows.roles if r.option == "cluster" and r.name is not None],
         raw=rows.options.raw,
         skip_errors=rows.options.errors == "skip",
-        whole_rows=whole_rows,
+        ignore_index=rows.options.ignore_index,
     )
 
 
-def _argument(
-    arrays: list[Array],
-    names: tuple[Hashable, ...],
-    as_frame: bool,
-    whole_rows: bool,
-    index: pd.Index,
-    cell: int,
-    rows: Ints,
-) -> pd.Series | pd.DataFrame:
-    columns = [array[cell, rows] for array in arrays]
-    if not whole_rows:
-        columns = [c if c.dtype.kind in "mM" else _numbers(c) for c in columns]
-    if as_frame:
-        return pd.DataFrame(dict(zip(names, columns, strict=True)), index.take(rows))
-    return pd.Series(columns[0], index.take(rows), name=names[0], copy=False)
-
-
-def _numbers(values: Array) -> Array:
-    floats, kind = to_floats(pd.Series(values, copy=False), "")
-    return floats if kind is NUMBER else values
+# Fits pickled by 0.1.0 name this function, and hold its arguments in this order.
+def _argument(arrays: list[Array], names: Any, frame: bool, whole: bool, index: pd.Index) -> Source:
+    return Source(index, arrays, [names] * len(arrays[0]), as_frame=frame, whole_rows=whole)

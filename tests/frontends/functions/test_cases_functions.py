@@ -37,17 +37,19 @@ def test_rows_stay_whole():
         assert table[["estimate", "se"]].to_numpy().tolist() == [[2, 0]]
 
 
-def test_function_gets_a_float_series_with_its_labels(df):
+@pytest.mark.parametrize(("ignore_index", "renumbered_trials"), [(False, 0), (None, 2)])
+def test_function_gets_a_float_series_with_its_labels(df, ignore_index, renumbered_trials):
     seen = []
 
     def record(values):
         seen.append(values.copy())
         return values.mean()
 
-    df["y"].boot.agg(record, **FEW)
-    assert len(seen) > 79
-    for values in seen:
-        assert (values.name, values.dtype) == ("y", np.float64)
+    df["y"].boot.agg(record, ignore_index=ignore_index, **FEW)
+    labelled = [values for values in seen if values.index.dtype == df.index.dtype]
+    assert len(labelled) == len(seen) - renumbered_trials > 79
+    assert all((values.name, values.dtype) == ("y", np.float64) for values in seen)
+    for values in labelled:
         assert values.tolist() == df["y"][values.index].tolist()
 
 
