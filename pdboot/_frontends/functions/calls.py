@@ -48,6 +48,7 @@ class Binder:
     raw: bool
     skip_errors: bool
     ignore_index: bool | None
+    repeats: bool = True  # whether a resample can hold a row twice
 
     def __call__(self, function: Callable[..., Any], group: int, column: int, rows: Ints) -> Any:
         return BoundFunction(function, self, group, column, rows)
@@ -103,11 +104,12 @@ class BoundFunction:
         self.batched = self._array is not None and takes(function, "axis") and self._batches_agree()
         self.thread_safe = self.batched and _is_numpys(function)
         units = np.arange(n) if layout.clusters is None else layout.clusters[rows]
-        if not (how.raw or self.batched) and (units != units[:1]).any():
+        needed = (how.repeats or how.cluster_names) and not (how.raw or self.batched)
+        if needed and (units != units[:1]).any():
             probe = ids.Probe(self._trial, self.estimate, units)
+            names, with_index = how.cluster_names, how.ignore_index is None
             with np.errstate(all="ignore"):
-                with_index = how.ignore_index is None
-                self._renumbered = probe.keys(data, how.cluster_names, with_index, place)
+                self._renumbered = probe.keys(data, names, with_index, place)
 
     def __call__(self, rows: Ints, clusters: Ints | None, counts: Floats | None = None) -> Floats:
         weights = None if self._weights is None else self._weights[rows]
@@ -223,8 +225,8 @@ class BoundFunction:
         """The equal weights at which the function gives its estimate: ones, or shares of one."""
         n = len(self._data)
         for weight in (1.0, 1 / n):
-            found = self._singly(np.arange(n)[None], None, np.full((1, n), weight))[:, 0]
-            if _close(found, self.estimate):
+            result = self._result(np.arange(n), {}, np.full(n, weight))
+            if _close(np.array(self.outputs.floats(result), ndmin=1), self.estimate):
                 return weight
         raise ValueError(
             f"the function gives another value with equal weights than with none{self._place}, "

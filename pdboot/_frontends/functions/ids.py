@@ -82,13 +82,21 @@ class Probe:
 
         names = used([name for name in nested if name not in chosen])
         chosen |= {n: nested[n] for n in names if self._indifferent({n: nested[n]}, named=False)}
-        if (read := [name for name in names if name not in chosen]) and self._miscounts(chosen):
+        read = [name for name in names if name not in chosen]
+        if read and ((LABELS in read and self._sorts_and_aligns()) or self._miscounts(chosen)):
             warn(
                 f"the function reads the values of {read}, so they cannot be renumbered, and it "
                 "merges or multiplies rows drawn twice, which makes the errors wrong; have it "
-                "group and align by those, and read their values from a copy in another column"
+                "read a copy in another column or, for row labels, pass ignore_index=True or False"
             )
         return chosen
+
+    def _sorts_and_aligns(self) -> bool:
+        """Whether only the labels' order matters on the data, yet their repeats matter too."""
+        rows, twice = self._rows, np.sort(np.append(self._rows, self._rows[::2]))
+        apart = self._trial(twice, {LABELS: np.arange(len(twice))})
+        by_order = _same(self._trial(rows, {LABELS: (len(rows) + rows) ** 2}), self._estimate).all()
+        return bool(by_order and not _same(apart, self._trial(twice, {})).all())
 
     def _miscounts(self, keys: Codes) -> bool:
         """Whether a unit's second copy does nothing (merged), or thrice as much (2 x 2 aligned)."""
@@ -130,8 +138,9 @@ class Probe:
             return None
         owner = np.zeros(len(distinct) + 1, np.int64)
         owner[codes] = self._units
-        fractions = distinct.dtype.kind == "f" and (distinct.to_numpy() % 1).any()
-        return None if fractions or (owner[codes] != self._units)[codes >= 0].any() else codes
+        unique = len(distinct) == np.count_nonzero(codes >= 0)
+        measured = unique and distinct.dtype.kind == "f" and (distinct.to_numpy() % 1).any()
+        return None if measured or (owner[codes] != self._units)[codes >= 0].any() else codes
 
     def _on(self, units: Ints, keys: Codes) -> Floats:
         positions, drawn = self._design.expand(units)
@@ -142,9 +151,12 @@ class Probe:
         """Whether new ids leave the estimate as it is. ``named`` keys get the benefit of doubt."""
         estimate, ids, n = self._estimate, numbered(keys, self._rows, self._units), len(self._rows)
         # The keys may hold this numbering already, so try it backwards too. One that may be a
-        # measurement is also moved and bent, which no mean, spread or lookup survives.
-        other = {name: np.nanmax(new) - new for name, new in ids.items()}
-        other = other if named else {name: n + new + new**2 // n for name, new in other.items()}
+        # measurement is shuffled, moved and bent, which no mean, spread, sort or lookup survives.
+        bent = n + np.random.default_rng(0).permutation(self._rows + self._rows**2 // n)
+        other = {
+            name: np.nanmax(new) - new if named else pd.Series(bent).reindex(new).to_numpy()
+            for name, new in ids.items()
+        }
         found = np.array([self._trial(self._rows, new) for new in (ids, other)])
         change = np.abs(found - estimate).max(axis=0)
         largest = np.abs(estimate[np.isfinite(estimate)]).max(initial=0)

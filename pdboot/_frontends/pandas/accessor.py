@@ -76,6 +76,7 @@ def job_of(
         raw=options.raw,
         skip_errors=options.errors == "skip",
         ignore_index=options.ignore_index,
+        repeats=options.resampler == "boot",
     )
 
     requests, names = [], []

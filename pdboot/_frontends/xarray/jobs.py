@@ -102,6 +102,7 @@ def binder(target: Target, arrays: list[Array], rows: Rows, layout: Layout, labe
         raw=rows.options.raw,
         skip_errors=rows.options.errors == "skip",
         ignore_index=rows.options.ignore_index,
+        repeats=rows.options.resampler == "boot",
     )
 
 

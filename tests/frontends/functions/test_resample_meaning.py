@@ -76,6 +76,43 @@ def test_a_median_over_nested_ids_some_of_them_missing(counties):
     assert_allclose(found[NUMBERS], means.boot.median(cluster="state", **FEW)[NUMBERS])
 
 
+def test_ids_written_as_decimals_stay_apart(counties):
+    decimal = counties.assign(county=counties["county"] / 10)
+    found, expected = (
+        d.boot.apply(county_mean, cluster="state", **FEW) for d in (decimal, counties)
+    )
+    assert_allclose(found[NUMBERS], expected[NUMBERS])
+
+
+def test_a_function_that_groups_by_the_cluster_can_be_differentiated(counties):
+    def within(d, weights=None):
+        return np.average(
+            (d["y"] - d.groupby("state")["y"].transform("mean")) ** 2, weights=weights
+        )
+
+    options = {"cluster": "state", "kind": "infinitesimal"}
+    counties["square"] = (counties["y"] - counties.groupby("state")["y"].transform("mean")) ** 2
+    expected = counties.jack.agg({"square": "mean"}, **options)["se"]
+    assert_allclose(counties.jack.apply(within, **options)["se"], expected, rtol=1e-5)
+
+
+def test_a_key_that_is_sorted_by_keeps_its_values(gappy):
+    for function in (
+        lambda d: d.sort_values("t")["x"].diff().abs().mean(),
+        lambda d: d.sort_index()["x"].diff().abs().mean(),
+    ):
+        assert_replicates(gappy.assign(t=range(30)), function, function)
+
+
+def test_a_function_that_aligns_and_depends_on_order_is_told(gappy):
+    def peak(d):
+        return (d["y"].dropna() - d["x"]).cumsum().max()
+
+    with pytest.warns(UserWarning, match="row labels.*ignore_index=True"):
+        gappy.boot.apply(peak, block=3, **FEW)
+    assert_replicates(gappy, peak, block=3, ignore_index=True)
+
+
 def test_ids_of_single_rows_stay_apart(gappy):
     data = gappy.assign(id=[f"p{i}" for i in range(30)], tags=[[i] for i in range(30)])
     assert_replicates(data, lambda d: d.groupby("id")["x"].mean().mean(), lambda d: d["x"].mean())
@@ -186,9 +223,12 @@ def test_probes_are_few_and_silent(gappy):
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        wide.jack.apply(mean)
+        wide.boot.apply(mean, **FEW)
     assert not caught and warnings.filters == filters
-    assert len(calls) <= 1 + 30 + 4
+    assert max(calls) > 30 and len(calls) <= 1 + 39 + 4
+    calls.clear()
+    wide.jack.apply(mean)
+    assert len(calls) == 1 + 30
 
 
 def test_a_probe_does_not_hide_another_threads_warning(gappy):
@@ -200,7 +240,7 @@ def test_a_probe_does_not_hide_another_threads_warning(gappy):
         return d["x"].mean()
 
     with pytest.warns(UserWarning, match="elsewhere"):
-        gappy.jack.apply(mean)
+        gappy.boot.apply(mean, **FEW)
 
 
 @pytest.fixture
