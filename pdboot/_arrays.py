@@ -12,10 +12,18 @@ def spans(start: int, stop: int, step: int) -> Iterator[tuple[int, int]]:
     return ((first, min(first + step, stop)) for first in range(start, stop, step))
 
 
+def joined(parts: list[Floats]) -> Floats:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+
+
 def offsets_of(sizes: Array) -> Ints:
     offsets = np.zeros(len(sizes) + 1, np.int64)
     np.cumsum(sizes, out=offsets[1:])
     return offsets
+
+
+def sizes_of(offsets: Ints) -> Ints:
+    return offsets[1:] - offsets[:-1]  # np.diff takes ten times as long on a short array
 
 
 def ranges(starts: Ints, sizes: Ints) -> Ints:
@@ -37,12 +45,17 @@ def segment_sums(values: Array, offsets: Ints) -> Array:
 
 def per_member(values: Array, offsets: Ints) -> Array:
     """A value per segment, made to broadcast against the segments' members."""
-    return values if len(offsets) == 2 else np.repeat(values, np.diff(offsets), axis=-1)
+    return values if len(offsets) == 2 else np.repeat(values, sizes_of(offsets), axis=-1)
+
+
+def kept_share(offsets: Ints) -> Floats:
+    """(n - 1) / n of each member's segment."""
+    return per_member(1 - 1 / sizes_of(offsets), offsets)
 
 
 def deviations(values: Floats, offsets: Ints) -> Floats:
     """Each value less its segment's mean."""
-    return values - per_member(segment_sums(values, offsets) / np.diff(offsets), offsets)
+    return values - per_member(segment_sums(values, offsets) / sizes_of(offsets), offsets)
 
 
 def magnitude(values: Floats) -> Floats:

@@ -10,10 +10,8 @@ from collections.abc import Hashable as _Hashable
 from typing import Any as _Any
 
 from pdboot._statistics import base as _base
-from pdboot._statistics import moments as _moments
-from pdboot._statistics import names as _names
-from pdboot._statistics import ranks as _ranks
-from pdboot._statistics import windows as _windows
+from pdboot._statistics import functions as _functions
+from pdboot._statistics import registry as _registry
 
 __all__ = ["corr", "cov", "quantile", "ratio", "rows", "slope", "trimmed_mean"]
 
@@ -38,7 +36,7 @@ def quantile(q: float) -> _base.Statistic:
     if not 0 <= q <= 1:
         hint = f"; for the {q:g}th percentile pass {q / 100:g}" if 1 < q <= 100 else ""
         raise ValueError(f"q must be between 0 and 1, got {q:g}{hint}")
-    return _windows.quantile(f"quantile({q:.12g})", q)
+    return _registry.made("quantile", q)
 
 
 def trimmed_mean(proportion: float) -> _base.Statistic:
@@ -63,7 +61,7 @@ def trimmed_mean(proportion: float) -> _base.Statistic:
             f"proportion must be at least 0 and below 0.5, got {proportion:g}; "
             "to cut 10% from each end pass 0.1"
         )
-    return _windows.trimmed_mean(f"trimmed_mean({proportion:.12g})", proportion)
+    return _registry.made("trimmed_mean", proportion)
 
 
 def corr(x: _Hashable, y: _Hashable, method: str = "pearson") -> _base.Statistic:
@@ -88,8 +86,7 @@ def corr(x: _Hashable, y: _Hashable, method: str = "pearson") -> _base.Statistic
             f"the method of corr must be 'pearson' or 'spearman', got {method!r}; "
             "for another correlation pass your own function to apply"
         )
-    ranked = _ranks.RankCorrelation(name="spearman")
-    return _of_columns(_moments.CORR if method == "pearson" else ranked, x, y)
+    return _of_columns("corr" if method == "pearson" else method, x, y)
 
 
 def cov(x: _Hashable, y: _Hashable) -> _base.Statistic:
@@ -106,7 +103,7 @@ def cov(x: _Hashable, y: _Hashable) -> _base.Statistic:
     0    0.679964
     Name: estimate, dtype: float64
     """
-    return _of_columns(_moments.COV, x, y)
+    return _of_columns("cov", x, y)
 
 
 def ratio(numerator: _Hashable, denominator: _Hashable) -> _base.Statistic:
@@ -123,7 +120,7 @@ def ratio(numerator: _Hashable, denominator: _Hashable) -> _base.Statistic:
        estimate     se
     0      1.52  0.195
     """
-    return _of_columns(_moments.RATIO, numerator, denominator)
+    return _of_columns("ratio", numerator, denominator)
 
 
 def slope(x: _Hashable, y: _Hashable) -> _base.Statistic:
@@ -140,7 +137,7 @@ def slope(x: _Hashable, y: _Hashable) -> _base.Statistic:
     0    1.047676
     Name: estimate, dtype: float64
     """
-    return _of_columns(_moments.SLOPE, x, y)
+    return _of_columns("slope", x, y)
 
 
 def rows(func: _Callable[..., _Any]) -> _base.Statistic:
@@ -163,7 +160,7 @@ def rows(func: _Callable[..., _Any]) -> _base.Statistic:
     """
     if not callable(func):
         raise TypeError(f"func must be a function, got {func!r}; pass a statistic's name to agg")
-    return _names.of_function(func, whole_rows=True)
+    return _functions.of_function(func, whole_rows=True)
 
 
 def _number(name: str, value: _Any) -> float:
@@ -172,11 +169,11 @@ def _number(name: str, value: _Any) -> float:
     return float(value)
 
 
-def _of_columns(statistic: _base.Statistic, *columns: _Hashable) -> _base.Statistic:
+def _of_columns(name: str, *columns: _Hashable) -> _base.Statistic:
     for column in columns:
         if not isinstance(column, _Hashable):
             raise TypeError(
-                f"{statistic.name} takes two column labels, got a {type(column).__name__}; "
+                f"{name} takes two column labels, got a {type(column).__name__}; "
                 "put both columns in one frame and pass their labels"
             )
-    return _dataclasses.replace(statistic, columns=columns)
+    return _dataclasses.replace(_registry.made(name), columns=columns)

@@ -13,22 +13,11 @@ import pytest
 import pdboot
 
 ROOT = Path(pdboot.__file__).parent
-LAYERS = [
-    *("__init__", "dask", "datasets", "_frontends", "_results", "_plots", "_inference", "_engine"),
-    *(
-        "stats",
-        "_statistics",
-        "_random",
-        "_kernels",
-        "_arrays",
-        "_caching",
-        "_cores",
-        "_messages",
-        "_warnings",
-        "_typing",
-        "_version",
-    ),
-]
+LAYERS = """
+    __init__ dask datasets _frontends _results _plots _pipeline _inference stats _statistics
+    _schemes _random _kernels _notes _records _arrays _caching _cores _messages _warnings _typing
+    _version
+""".split()  # noqa: SIM905
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in ROOT.rglob("*.py")

@@ -13,6 +13,7 @@ from pandas.api.extensions import ExtensionArray
 from pandas.api.types import is_numeric_dtype
 
 from pdboot._frontends.numeric_text import disguised_numbers, show
+from pdboot._records import stored
 from pdboot._typing import Array, Floats
 from pdboot._warnings import warn
 
@@ -22,6 +23,7 @@ _WORD = 2**32
 _MAX_NAMED = 20
 
 
+@stored("kind")
 @dataclass(frozen=True)
 class Kind:
     """What a column's floats stand for."""
@@ -30,12 +32,6 @@ class Kind:
     unit: str = ""  # the resolution of results: the input's, but at least microseconds
     tz: dt.tzinfo | None = field(default=None, hash=False)  # dateutil's zones are unhashable
     origin: int = 0  # datetimes count from this tick: float64 cannot hold nanoseconds since 1970
-
-    def __reduce__(self) -> str | tuple[type["Kind"], tuple[object, ...]]:
-        # Callers compare with NUMBER by identity, also in worker processes.
-        if self.name == "number":
-            return "NUMBER"
-        return Kind, (self.name, self.unit, self.tz, self.origin)
 
     @property
     def spread(self) -> "Kind":

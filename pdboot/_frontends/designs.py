@@ -4,16 +4,17 @@ import dataclasses
 import datetime as dt
 import numbers
 import re
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pdboot._engine.batches import Layout
 from pdboot._frontends.columns import label_text, to_floats
 from pdboot._frontends.keys import key_hashes
-from pdboot._inference.options import Options
+from pdboot._pipeline.job import Layout
+from pdboot._pipeline.matching import Matching
+from pdboot._pipeline.options import Options
 from pdboot._random.stream import group_keys
 from pdboot._typing import Bools, Floats, Ints
 from pdboot._warnings import warn
@@ -29,15 +30,15 @@ def layout_of(
     keys: pd.DataFrame,
     found: dict[str, Found],
     options: Options,
-    leaders: Callable[[Layout], Ints | None] | None = None,
+    matching: Matching | None = None,
 ) -> Layout:
     """``found`` holds each design option's values. Rows outside every group are not checked."""
     used = np.ones(n_rows, bool) if codes is None else codes >= 0
     layout = Layout(
         n_rows=n_rows,
         codes=codes,
-        # The jackknife draws nothing, but its keys still tell paired groups from others.
-        keys=group_keys(options.rng or 0, key_hashes(keys)),
+        # The jackknife draws nothing, but its streams still tell paired groups from others.
+        streams=group_keys(options.rng or 0, key_hashes(keys)),
         strata=_codes("strata", found["strata"], used),
         clusters=_codes("cluster", found["cluster"], used, in_order=bool(options.block)),
         weights=_weights(found["weights"], used),
@@ -45,8 +46,8 @@ def layout_of(
         block_kind=options.block_kind,
         skipna=options.skipna,
     )
-    if leaders is not None:
-        layout = dataclasses.replace(layout, leaders=leaders(layout))
+    if matching is not None:
+        layout = dataclasses.replace(layout, leaders=matching.leaders(layout))
     if layout.strata is not None and layout.clusters is not None:
         _check_nesting(layout, found, used)
     return layout
@@ -79,7 +80,7 @@ def _time_fault(times: pd.Series | pd.Index, layout: Layout) -> str | None:
         return ""  # the usual case, and far quicker to see
     if (ranks := _ranks(times)) is None:
         return None
-    every = np.arange(len(layout.keys))
+    every = np.arange(len(layout.streams))
     ranks, groups = ranks[layout.rows_of(every)], np.repeat(every, layout.sizes)
     ranks, groups = ranks[ranks >= 0], groups[ranks >= 0]
     steps = np.where(groups[1:] == groups[:-1], np.diff(ranks), 0)

@@ -43,7 +43,7 @@ def look_up(
             # df["w"] must be treated like the name "w".
             own = parent.ndim == 2 and item.name in parent and values.equals(parent[item.name])
             found.append((item.name if own else None, values))
-        elif hasattr(item, "magnitude") and getattr(item, "ndim", 0):  # an array with a unit
+        elif hasattr(item, "magnitude") and _is_vector(item.magnitude):  # an array with a unit
             found.append((None, _positional(parent.index, order, item.magnitude, option)))
         elif _is_vector(item) and not isinstance(item, dict | set | frozenset):
             found.append((None, _positional(parent.index, order, item, option)))

@@ -3,15 +3,15 @@
 import dataclasses
 import functools
 import inspect
+import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, ClassVar
 
 from pdboot import stats
-from pdboot._frontends import option_docs, specs
-from pdboot._inference import combinations
-from pdboot._inference import options as _options
-from pdboot._inference.options import Options
+from pdboot._frontends import specs
+from pdboot._pipeline import checks, combinations
+from pdboot._pipeline.options import OPTIONS, Option, Options, parse
 
 _OPTIONS = "**options\n    See ``agg``."
 _METHODS = (
@@ -24,7 +24,7 @@ class Accessor(ABC):
     """Holds only the object. A library's subclass supplies the three abstract methods."""
 
     _resampler: ClassVar[str]
-    _extra: ClassVar[tuple[str, ...]] = ()  # keywords that the subclass's three methods take
+    _extra: ClassVar[dict[str, Option]] = {}  # options that the subclass's three methods take
 
     def __init__(self, obj: Any) -> None:
         self._obj = obj
@@ -48,7 +48,7 @@ class Accessor(ABC):
         self, run: Callable[..., Any], stat: Any, keywords: dict[str, Any], **fixed: Any
     ) -> Any:
         extra = {name: keywords.pop(name) for name in self._extra if name in keywords}
-        options = dataclasses.replace(_options.parse(self._resampler, keywords), **fixed)
+        options = dataclasses.replace(parse(self._resampler, keywords), **fixed)
         spec = specs.parse(stat)
         combinations.check(options, specs.statistics_of(spec), for_fit=run == self._fit)
         return run(spec, options.seeded(), **extra)
@@ -59,9 +59,9 @@ class Accessor(ABC):
         Parameters
         ----------
         stat : name, function, ``pdboot.stats`` object, list of those, or dict from column to those
-            The names are mean, sum, median, std, var, skew, kurt, min and max. A function gets a
-            column as a Series, or whole batches as an array if it takes ``axis``. It may return a
-            number, tuple, array, dict or Series.
+            The names are mean, sum, median, std, var, skew, kurt, min, max and gini. A function
+            gets a column as a Series, or whole batches as an array if it takes ``axis``. It may
+            return a number, tuple, array, dict or Series.
         **options
             See ``agg``.
 
@@ -318,12 +318,12 @@ class Accessor(ABC):
             functools.partial(self._contrast, reference=reference),
             stat,
             options,
-            contrast=_options.contrast_kind("kind", kind),
-            simultaneous=_options.flag("simultaneous", simultaneous),
+            contrast=checks.choice("difference", "ratio")("kind", kind),
+            simultaneous=checks.flag("simultaneous", simultaneous),
         )
 
 
-def _documented(method: Callable[..., Any], resampler: str, extra: tuple[str, ...]) -> Any:
+def _documented(method: Callable[..., Any], resampler: str, extra: dict[str, Option]) -> Any:
     """A copy of the method whose docstring and signature spell out the options."""
 
     @functools.wraps(method)
@@ -333,17 +333,23 @@ def _documented(method: Callable[..., Any], resampler: str, extra: tuple[str, ..
     signature = inspect.signature(method)
     own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
     without = ("kind", "d") if "kind" in signature.parameters else ()
-    defaults = _options.DEFAULTS | {"confidence_level": 0.95}
-    defaults["method"] = "bca" if resampler == "boot" else "t"
+    options = {k: v for k, v in (extra | OPTIONS[resampler]).items() if k not in without}
     added = [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=defaults.get(name))
-        for name in (*extra, *_options.ACCEPTED[resampler])
-        if name not in without
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=option.default)
+        for name, option in options.items()
     ]
     vars(documented)["__signature__"] = signature.replace(parameters=own + added)
-    text = inspect.cleandoc(method.__doc__ or "")
-    text = text.replace(_OPTIONS, option_docs.described(resampler, extra, without))
+    described = "\n".join(_described(name, option.doc) for name, option in options.items())
+    text = inspect.cleandoc(method.__doc__ or "").replace(_OPTIONS, described)
     if resampler == "jack" and "rng=0" not in text:
         text = text.replace(".boot.", ".jack.")
     documented.__doc__ = text
     return documented
+
+
+@functools.cache
+def _described(name: str, doc: str) -> str:
+    """An entry of a numpydoc list."""
+    kind, _, meaning = doc.partition(": ")
+    lines = f"{name} : {kind}", f"    {meaning}"
+    return "\n".join(textwrap.fill(line, 80, subsequent_indent="    ") for line in lines)

@@ -6,8 +6,8 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 from pdboot._frontends.columns import Kind
-from pdboot._statistics.base import Statistic, UserFunction
-from pdboot._statistics.names import resolve
+from pdboot._statistics.base import Statistic
+from pdboot._statistics.registry import resolve
 
 # For each column named, or for all under EVERY, the statistics in order.
 Spec = dict[Hashable, list[Statistic]]
@@ -34,12 +34,8 @@ def statistics_of(spec: Spec) -> list[Statistic]:
     return [statistic for statistics in spec.values() for statistic in statistics]
 
 
-def whole_rows(statistic: Statistic) -> bool:
-    return isinstance(statistic, UserFunction) and statistic.whole_rows
-
-
 def per_column(statistic: Statistic) -> bool:
-    return not statistic.columns and not whole_rows(statistic)
+    return not statistic.columns and not statistic.whole_rows
 
 
 def _listed(stat: Any) -> list[Statistic]:
@@ -65,7 +61,7 @@ def _listed(stat: Any) -> list[Statistic]:
 
 def result_kind(statistic: Statistic, kind: Kind, column: str) -> Kind:
     """What the statistic of a column of this kind is."""
-    if kind.name == "number" or isinstance(statistic, UserFunction) or statistic.on_times == "same":
+    if kind.name == "number" or statistic.on_times == "same":
         return kind
     if statistic.on_times == "spread" or (statistic.on_times, kind.name) == (
         "durations",

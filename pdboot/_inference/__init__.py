@@ -1,1 +1,1 @@
-"""From replicates to bias, errors and intervals. Arrays only: labels live in ``_results``."""
+"""From replicates to intervals, p-values and notes. Nothing here resamples."""

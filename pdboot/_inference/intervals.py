@@ -1,16 +1,18 @@
-"""The interval methods. Each maps tail probabilities ``p`` (lanes, any) to bounds, rising in p."""
+"""The interval formulas. Each maps tail probabilities ``p`` (lanes, any) to bounds, rising in p.
 
-from collections.abc import Callable
+"ET" is Efron and Tibshirani, An Introduction to the Bootstrap (1993), and "DH" is Davison and
+Hinkley, Bootstrap Methods and Their Application (1997).
+"""
+
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
 from pdboot import _arrays
-from pdboot._engine import jackknife
-from pdboot._inference import notes
-from pdboot._inference.distribution import Distribution
-from pdboot._inference.evidence import Evidence, SampleEvidence
+from pdboot._inference.evidence import Evidence, SecondLevel
+from pdboot._schemes import deletions
+from pdboot._schemes.distribution import Distribution
 from pdboot._typing import Bools, Floats
 
 _CURVATURE_STEP = 0.01  # standard errors
@@ -24,101 +26,113 @@ class Bounds(NamedTuple):
 
 
 def normal(e: Evidence, p: Floats) -> Bounds:
+    """ET (12.4), with no shift for bias."""
     return Bounds(e.estimate[:, None] + scipy.special.ndtri(p) * e.se[:, None])
 
 
+def t(e: Evidence, p: Floats) -> Bounds:
+    """ET (12.19), on the design's degrees of freedom."""
+    quantiles = scipy.special.stdtrit(np.reshape(e.freedom, (-1, 1)), p)
+    return Bounds(e.estimate[:, None] + quantiles * e.se[:, None])
+
+
 def percentile(e: Evidence, p: Floats) -> Bounds:
+    """ET (13.5)."""
     return Bounds(*e.distribution.quantile(p))
 
 
 def basic(e: Evidence, p: Floats) -> Bounds:
+    """DH (5.6): the percentile bounds, reflected about the estimate."""
     values, extreme = e.distribution.quantile(1 - p)
     return Bounds(e.estimate[:, None] + (e.estimate[:, None] - values), extreme)
 
 
-def bc(e: Evidence, p: Floats) -> Bounds:
-    return _corrected(e, p, np.zeros(1))
+def bca(e: Evidence, p: Floats, accelerated: bool = True) -> Bounds:
+    """Bias-corrected and accelerated, ET (14.10): percentiles at levels moved by z0 and a.
 
-
-def bca(e: Evidence, p: Floats) -> Bounds:
-    return _corrected(e, p, e.acceleration)
-
-
-def _corrected(e: Evidence, p: Floats, acceleration: Floats) -> Bounds:
+    z0 measures how far the replicates' median lies from the estimate, and a how fast the standard
+    error changes with the true value. The method is undefined if every replicate lies on one side,
+    or so far out in a tail that the denominator is no longer positive.
+    """
     z0 = np.where(np.isfinite(e.z0), e.z0, np.nan)[:, None]
+    a = e.acceleration[:, None] if accelerated else 0.0
+    # Multipliers more skewed than counts have already put some of the correction in the replicates.
+    excess = e.scheme.skewness - 1
+    z0, a = z0 - excess * a / 2, a * (1 - excess)
     z = z0 + scipy.special.ndtri(p)
-    return percentile(e, scipy.special.ndtr(z0 + z / _positive(1 - acceleration[:, None] * z)))
+    return percentile(e, scipy.special.ndtr(z0 + z / positive(1 - a * z)))
 
 
-def _positive(values: Floats) -> Floats:
-    return np.where(values > 0, values, np.nan)
+def bc(e: Evidence, p: Floats) -> Bounds:
+    """Efron's (1981) bias-corrected interval: BCa with a = 0."""
+    return bca(e, p, accelerated=False)
 
 
-def student(e: SampleEvidence, p: Floats) -> Bounds:
-    return _studentized(e, p, e.source())
+def abc(e: Evidence, p: Floats) -> Bounds:
+    """DiCiccio and Efron (1992), DH (5.49): a walk along the least favourable direction."""
+    influence, bias = e.derivatives
+    sigma, a = _arrays.norm(influence), deletions.acceleration(influence)
+    direction = influence / positive(sigma)[:, None]
+    steps = np.tile([_CURVATURE_STEP, -_CURVATURE_STEP], (len(sigma), 1))
+    bend = e.sample.along(direction, steps).sum(axis=-1) / (2 * sigma * _CURVATURE_STEP**2)
+    z = (a - (bias / sigma - bend))[:, None] + scipy.special.ndtri(p)
+    distance = z / positive(1 - a[:, None] * z) ** 2
+    return Bounds(e.estimate[:, None] + e.sample.along(direction, distance))
 
 
-def _studentized(e: SampleEvidence, p: Floats, source: Any) -> Bounds:
-    own, errors = e.errors(source)
-    t, extreme = e.distribution_of(("t", source), lambda: e.roots(errors)).quantile(1 - p)
-    failed = np.count_nonzero(~(errors > 0) & ~np.isnan(e.replicates), axis=-1)
-    rough = source == "jackknife" and e.statistic.roughness != "smooth"
-    values = e.estimate[:, None] - t * _positive(own)[:, None]
-    return Bounds(values, extreme, failed, notes.NONSMOOTH * rough)
+def student(e: Evidence, p: Floats, method: str = "student") -> Bounds:
+    """The bootstrap-t, DH (5.7): quantiles of the studentized roots take the place of Student's."""
+    found = e.second_level[method]
+    studentized = roots(e.replicates, e.estimate, found.errors, e.tolerance)
+    quantiles, extreme = distribution_of(e, studentized).quantile(1 - p)
+    failed = np.count_nonzero(~(found.errors > 0) & ~np.isnan(e.replicates), axis=-1)
+    values = (
+        e.estimate[:, None] - quantiles * positive(e.se if found.se is None else found.se)[:, None]
+    )
+    return Bounds(values, extreme, failed, found.notes)
 
 
-def _calibrated(e: SampleEvidence, shares: Distribution, p: Floats) -> tuple[Floats, Bools]:
-    """The level that the second-level bootstrap maps ``p`` to, and whether it is unresolved."""
-    level, extreme = shares.quantile(p)
-    return level, extreme | (np.minimum(level, 1 - level) * e.options.n_inner < 1 - 1e-9)
-
-
-def double(e: SampleEvidence, p: Floats) -> Bounds:
-    level, unresolved = _calibrated(e, e.distribution_of("double", lambda: e.shares()[1]), p)
+def double(e: Evidence, p: Floats) -> Bounds:
+    """Percentile bounds at the level that a second bootstrap calibrates: DH, section 5.6."""
+    level, unresolved = _calibrated(e, e.second_level["double"], p)
     return _also(percentile(e, level), unresolved)
 
 
-def prepivot(e: SampleEvidence, p: Floats) -> Bounds:
-    level, unresolved = _calibrated(e, e.distribution_of("prepivot", lambda: e.shares()[2]), 1 - p)
+def prepivot(e: Evidence, p: Floats) -> Bounds:
+    """Beran's (1987) prepivoting: the same for the basic bounds."""
+    level, unresolved = _calibrated(e, e.second_level["prepivot"], 1 - p)
     return _also(basic(e, 1 - level), unresolved)
 
 
-def prepivot_student(e: SampleEvidence, p: Floats) -> Bounds:
-    source = e.source(calibrated=True)
-    shares = e.distribution_of("prepivot_student", lambda: e.student_shares(source))
-    level, unresolved = _calibrated(e, shares, 1 - p)
-    return _also(_studentized(e, 1 - level, source), unresolved)
+def prepivot_student(e: Evidence, p: Floats) -> Bounds:
+    """Beran's (1987) prepivoting of the studentized root."""
+    level, unresolved = _calibrated(e, e.second_level["prepivot_student"], 1 - p)
+    return _also(student(e, 1 - level, "prepivot_student"), unresolved)
+
+
+def _calibrated(e: Evidence, found: SecondLevel, p: Floats) -> tuple[Floats, Bools]:
+    """The level that the second-level bootstrap maps ``p`` to, and whether it is unresolved."""
+    level, extreme = distribution_of(e, found.shares).quantile(p)
+    return level, extreme | (np.minimum(level, 1 - level) * found.n_inner < 1 - 1e-9)
 
 
 def _also(bounds: Bounds, extreme: Bools) -> Bounds:
     return bounds._replace(extreme=bounds.extreme | extreme)
 
 
-def abc(e: SampleEvidence, p: Floats) -> Bounds:
-    """DiCiccio and Efron (1992), walking along the least favourable direction."""
-    influence, bias = e.derivatives
-    sigma, a = _arrays.norm(influence), jackknife.acceleration(influence)
-    direction = influence / _positive(sigma)[:, None]
-    steps = np.tile([_CURVATURE_STEP, -_CURVATURE_STEP], (len(sigma), 1))
-    bend = e.sample.along(direction, steps).sum(axis=-1) / (2 * sigma * _CURVATURE_STEP**2)
-    z = (a - (bias / sigma - bend))[:, None] + scipy.special.ndtri(p)
-    distance = z / _positive(1 - a[:, None] * z) ** 2
-    return Bounds(e.estimate[:, None] + e.sample.along(direction, distance))
+def roots(values: Floats, centre: Floats, errors: Floats, tolerance: Floats) -> Floats:
+    """Studentized roots. With no error a root is infinite, or 0 if it did not move."""
+    moved = values - centre[:, None]
+    ratios = moved / errors
+    ratios[np.abs(moved) <= tolerance[:, None]] = 0
+    ratios[~np.isfinite(moved + errors)] = np.nan
+    return ratios
 
 
-Method = Callable[[Any, Floats], Bounds]
-METHODS: dict[str, Method] = {
-    method.__name__: method
-    for method in (
-        normal,
-        basic,
-        percentile,
-        bc,
-        bca,
-        student,
-        double,
-        prepivot,
-        prepivot_student,
-        abc,
-    )
-}
+def distribution_of(e: Evidence, values: Floats) -> Distribution:
+    """Of other values per resample, without the resamples that failed."""
+    return Distribution(np.where(np.isnan(e.replicates), np.nan, values), e.scheme.probabilities)
+
+
+def positive(values: Floats) -> Floats:
+    return np.where(values > 0, values, np.nan)

@@ -11,14 +11,14 @@ from pdboot._typing import Floats
 _HALVES = 48
 
 
-def bound_errors(evidence: Evidence, bounds: Callable[[Evidence], Floats]) -> Floats:
+def errors(evidence: Evidence, bounds: Callable[[Evidence], Floats]) -> Floats:
     """The spread of ``bounds`` over random halves of the resamples.
 
     A half drawn without replacement varies about the whole as the whole varies over seeds. That
     serves every method, and takes in the noise of z0 and of a calibrated level.
     """
     whole, size = bounds(evidence), evidence.replicates.shape[-1]
-    if evidence.probabilities is not None:
+    if evidence.scheme.probabilities is not None:
         return np.where(np.isfinite(whole), 0.0, np.nan)
     if size < 4:
         return np.full(whole.shape, np.nan)
@@ -28,5 +28,5 @@ def bound_errors(evidence: Evidence, bounds: Callable[[Evidence], Floats]) -> Fl
     for bit in range(_HALVES):
         kept = np.flatnonzero(coins >> np.uint64(bit) & np.uint64(1))
         if len(kept) > 1:
-            moves.append((bounds(evidence.part(kept)) - whole) / unit)
+            moves.append((bounds(evidence.of(kept)) - whole) / unit)
     return np.std(moves, axis=0, ddof=1) * unit

@@ -1,27 +1,43 @@
 """P-values that agree with their intervals, one at a time and over a family of contrasts."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy
 
-from pdboot._inference import intervals, summary
+from pdboot._inference import intervals
 from pdboot._inference.evidence import Evidence
+from pdboot._inference.intervals import Bounds
 from pdboot._typing import Bools, Floats, Ints
 
 _FARTHEST = 8.0  # in z; beyond it, 1 - p rounds away
 _HALVINGS = 36
 
 
-def inverted(e: Evidence, method: str, null: float, fell_back: Bools) -> Floats:
+def normal_tails(e: Evidence, z: Floats) -> Floats:
+    return scipy.special.ndtr(z)
+
+
+def student_tails(e: Evidence, t: Floats) -> Floats:
+    return scipy.special.stdtr(np.reshape(e.freedom, (-1, 1)), t)
+
+
+def closed(e: Evidence, tails: Callable[[Evidence, Floats], Floats], null: float) -> Floats:
+    """As ``inverted``, for bounds that lie a multiple of the standard error from the estimate."""
+    gap = e.estimate - null
+    tied = (e.se == 0) & (np.abs(gap) <= e.tolerance)
+    return np.where(tied[:, None], 1.0, tails(e, np.stack([gap, -gap], -1) / e.se[:, None]))
+
+
+def inverted(
+    e: Evidence, interval: Callable[[Evidence, Floats], Bounds], null: float, fell_back: Bools
+) -> Floats:
     """(lanes, 2): the least alpha at which the upper bound, and the lower bound, pass ``null``."""
-    if method == "normal":
-        z = (e.estimate - null) / e.se
-        tied = summary.constant_lanes(e) & (np.abs(e.estimate - null) <= e.tolerance)
-        return np.where(tied[:, None], 1.0, scipy.special.ndtr(np.stack([z, -z], axis=-1)))
     targets = null + e.tolerance[:, None] * np.array([-1, 1])
-    plain = (fell_back | summary.constant_lanes(e))[:, None]
+    plain = (fell_back | (e.se == 0))[:, None]
     z, step = np.zeros(targets.shape), _FARTHEST / 2
     for _ in range(_HALVINGS):
-        bounds = summary.METHODS[method](e, scipy.special.ndtr(z)).values
+        bounds = interval(e, scipy.special.ndtr(z)).values
         if plain.any():
             bounds = np.where(plain, intervals.percentile(e, scipy.special.ndtr(z)).values, bounds)
         under = np.column_stack([bounds[:, 0] < targets[:, 0], bounds[:, 1] <= targets[:, 1]])
@@ -39,7 +55,7 @@ def for_alternative(sides: Floats, alternative: str) -> Floats:
 
 
 class Joint:
-    """Adjusts for the most extreme contrast of each family in each resample.
+    """Adjusts for the most extreme contrast of each family in each resample: Beran (1988).
 
     Contrasts are compared by the ranks of their replicates, so their scales and skews do not
     matter. A family without replicates, as under the jackknife, gets Sidak's adjustment.
@@ -52,7 +68,7 @@ class Joint:
 
     def add(self, e: Evidence, families: Ints, alternative: str) -> None:
         spread = e.distribution
-        for lane in np.flatnonzero(~summary.constant_lanes(e) & (spread.size > 1)):
+        for lane in np.flatnonzero(e.varied):
             values, size = e.replicates[lane], spread.size[lane]
             ranks = (
                 np.searchsorted(spread.sorted[lane], values, side) for side in ("left", "right")

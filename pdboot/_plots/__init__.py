@@ -4,7 +4,7 @@ import importlib
 import numbers
 from typing import TYPE_CHECKING, Any
 
-from pdboot._inference.options import RUN_OPTIONS
+from pdboot._pipeline.options import OPTIONS
 from pdboot._plots import selection
 
 if TYPE_CHECKING:
@@ -19,17 +19,14 @@ def plot(
     fit: "Fit",
     kind: str | None,
     ax: Any,
-    *,
-    group: Any = None,
-    column: Any = None,
-    statistic: Any = None,
-    n_labels: int | None = None,
-    **options: Any,
+    n_labels: int | None,
+    wanted: dict[str, Any],
+    options: dict[str, Any],
 ) -> Any:
     _require_matplotlib()
     from pdboot._plots import forest, replicates, units
 
-    places = selection.places(fit, group, column, statistic)
+    places = selection.places(fit, **wanted)
     if kind is None:
         kind = "hist" if len(places) == 1 else "forest"
     _check(fit, kind, n_labels, options)
@@ -56,12 +53,13 @@ def _require_matplotlib() -> None:
 def _check(fit: "Fit", kind: str, n_labels: Any, options: dict[str, Any]) -> None:
     if kind not in _KINDS:
         raise ValueError(f"kind must be one of {', '.join(map(repr, _KINDS))}, got {kind!r}")
-    if kind == "jab" and fit._job.options.resampler != "boot":
+    if kind == "jab" and not fit._job.options.scheme_type.has_jab:
         raise ValueError(
-            "kind='jab' needs bootstrap replicates, and this is a jackknife fit; use .boot.fit, "
-            "or kind='influence'"
+            "kind='jab' needs replicates that lack a unit, and this is a weighted bootstrap or a "
+            "jackknife fit; use .boot.fit with the ordinary scheme, or kind='influence'"
         )
-    if kind in _OF_UNITS and (unused := [name for name in options if name not in RUN_OPTIONS]):
+    for_speed = [name for name, option in OPTIONS["boot"].items() if option.stage == "speed"]
+    if kind in _OF_UNITS and (unused := [name for name in options if name not in for_speed]):
         raise TypeError(f"{unused[0]} does not apply to kind={kind!r}; leave it out")
     if n_labels is None:
         return

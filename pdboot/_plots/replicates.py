@@ -39,9 +39,11 @@ def _values(fit: Any, shown: Shown) -> Values:
     part, lane = shown.source.part, shown.source.lane
     # Leave-one-out values lie far closer together than the interval, and would be one spike.
     jackknife = shown.options.resampler == "jack"
-    found = fit._pseudovalues(part) if jackknife else fit._replicates(part)
+    found = fit._read(part, lambda e: e.scheme.pseudovalues(e) if jackknife else e.replicates)
     values = np.empty(0) if found is None else found[lane]
-    chances = np.ones(len(values)) if jackknife or found is None else fit._chances(part)[lane]
+    chances = np.ones(len(values))
+    if found is not None and not jackknife:
+        chances = fit._read(part, lambda e: e.chances)[lane]
     order = np.argsort(values)
     order = order[np.isfinite(values[order])]
     values, chances = values[order], chances[order]

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pdboot._inference import notes
-from pdboot._inference.options import Options
+from pdboot import _notes
+from pdboot._pipeline.options import Options
 from pdboot._plots import labels
 from pdboot._typing import Floats, Ints
 
@@ -40,8 +40,8 @@ class Shown:
     @property
     def note(self) -> str:
         # No plot shows jab_se, so its note would mislead.
-        bits = int(np.bitwise_or.reduce(self.bits)) & ~notes.JAB_NOISY
-        return notes.text(bits).replace(";", ", ")
+        bits = int(np.bitwise_or.reduce(self.bits)) & ~_notes.JAB_NOISY
+        return _notes.text(bits).replace(";", ", ")
 
     @property
     def kind(self) -> Any:
@@ -127,8 +127,8 @@ def require_one(fit: "Fit", chosen: list[int], kind: str) -> None:
 
 
 def shown(fit: "Fit", chosen: list[int], keywords: dict[str, Any]) -> list[Shown]:
-    options, lanes = fit._summarised(keywords)
-    estimates, order = list(fit._estimates()), fit._order()
+    options, results = fit._summarised(keywords)
+    estimates, lanes, order = list(fit._estimates()), results.lanes, results.order()
     key_names = [labels.of_value(name) for name in fit._job.keys.columns]
     keys = [labels.of_values(key) for _, key in fit._job.keys.items()]
     found = []

@@ -1,19 +1,18 @@
 """What each row, cluster or block does to one estimate, and to its replicates' spread."""
 
-import dataclasses
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from pdboot import _arrays
-from pdboot._engine.design import Design
-from pdboot._engine.runner import SERIAL
-from pdboot._inference import analysis
-from pdboot._inference.distribution import Distribution
+from pdboot._pipeline.run import influences
 from pdboot._plots import canvas, labels
 from pdboot._plots.scales import Scale
 from pdboot._plots.selection import Shown
+from pdboot._schemes.base import Scheme
+from pdboot._schemes.design import Design
+from pdboot._schemes.distribution import Distribution
 from pdboot._typing import Bools, Floats, Ints
 
 if TYPE_CHECKING:
@@ -33,9 +32,9 @@ class Units:
     def __init__(self, fit: "Fit", shown: Shown, design: Design) -> None:
         self._job, self.design, source = fit._job, design, shown.source
         self._rows = source.rows()
-        clusters = design.deleting.clusters
+        clusters = design.jackknife_design.clusters
         self._starts = np.arange(design.units + 1) if clusters is None else clusters
-        found = analysis.run([source.part], shown.options, fit._unit_influence)[0][source.lane]
+        found = influences([source.part], shown.options)[0][source.lane]
         # The influence on a constant is rounding, which would single out some row.
         self.influence: Floats = np.zeros(len(found)) if shown.se == 0 else found
         self._group_rows = self._job.layout.rows_of(np.array([source.group]))
@@ -43,7 +42,7 @@ class Units:
     def positions(self) -> Ints:
         """Rows count from 0 within the group, as ``iloc`` does; others in order of appearance."""
         firsts = self._rows[self._starts[:-1]]
-        if self.design.deleting.clusters is None:
+        if self.design.jackknife_design.clusters is None:
             return np.searchsorted(self._group_rows, firsts)
         return np.argsort(np.argsort(firsts))
 
@@ -57,7 +56,7 @@ class Units:
 
     def _name(self, unit: int) -> str:
         rows = self._rows[self._starts[unit] : self._starts[unit + 1]]
-        if self._job.cluster_keys:
+        if self._job.cluster_keys and not self.design.block:
             return ", ".join(
                 f"{labels.of_value('cluster' if key.name is None else key.name)} "
                 f"{labels.of_values(key.iloc[rows[:1]])[0]}"
@@ -76,7 +75,7 @@ class Units:
 
 def _noun(shown: Shown) -> str:
     design = shown.source.part.batch.design
-    if design is None or design.deleting.clusters is None:
+    if design is None or design.jackknife_design.clusters is None:
         return "row"
     return "block" if design.block else "cluster"
 
@@ -117,11 +116,12 @@ def jab(fit: "Fit", shown: Shown, ax: Any, n_labels: int) -> Axes:
     canvas.name(ax, x_label, y_label, shown.title)
     if units is None or not shown.se > 0:
         return canvas.nothing(ax, "no spread to examine")
-    evidence = shown.source.part.evidence(shown.options, SERIAL)
-    values, chances = evidence.replicates[shown.source.lane], evidence.probabilities
+    scheme = shown.source.scheme(shown.options)
+    values = fit._read(shown.source.part, lambda e: e.replicates)[shown.source.lane]
+    chances = scheme.probabilities
     top = units.leading(n_labels)
     traced = _traced(units, top, min(_MOST_TRACED, _MOST_FLAGS // len(values)))
-    found = np.array([_spread(values, chances, kept) for kept in _absent(units, shown, traced)])
+    found = np.array([_spread(values, chances, kept) for kept in _absent(scheme, traced)])
     if np.isnan(found).all():
         return canvas.nothing(ax, f"too few resamples lack each {noun}; raise n_resamples")
     overall = _spread(values, chances, np.ones(len(values), bool))
@@ -166,18 +166,13 @@ def _traced(units: Units, named: Ints, most: int) -> Ints:
     return order[np.isin(order, chosen)]
 
 
-def _absent(units: Units, shown: Shown, traced: Ints) -> Bools:
+def _absent(scheme: Scheme, traced: Ints) -> Bools:
     """(traced, resamples): whether the resample has no row of the unit."""
-    part, design = shown.source.part, units.design
-    plan = part.evidence(shown.options, SERIAL).plan
-    plan = dataclasses.replace(
-        plan, keys=plan.keys[[shown.source.lane * len(plan.keys) // part.lanes]]
-    )
-    pieces = []
-    for span in _arrays.spans(0, part.memo["size"], plan.chunk // design.units):
-        drawn = plan.counts(*span)[0]
+    design, pieces = scheme.design, []
+    for span in _arrays.spans(0, scheme.size, scheme.chunk // design.units):
+        drawn = scheme.multipliers(*span)[0]
         if design.block:
-            drawn = design.deleting.totals(drawn.astype(np.float64))
+            drawn = design.blocks.totals(drawn.astype(np.float64))
         pieces.append(drawn[:, traced] == 0)
     return np.concatenate(pieces).T
 

@@ -21,6 +21,7 @@ class Purpose(enum.IntEnum):
     BLOCKS = 3
     SUBSETS = 4
     GROUPING = 5
+    BAYESIAN = 6
 
 
 def word(keys: Keys, counters: Any) -> Keys:

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from pdboot import _kernels
-from pdboot._arrays import classes, offsets_of, ranges
+from pdboot._arrays import classes, offsets_of, ranges, sizes_of
 from pdboot._caching import cached_property
 from pdboot._kernels import arithmetic
 from pdboot._kernels.arithmetic import GAMMA, TILE, TILE_MASK
@@ -40,7 +40,7 @@ class Tiles:
 
     @classmethod
     def of(cls, strata: Ints) -> "Tiles":
-        sizes = np.diff(strata)
+        sizes = sizes_of(strata)
         per_stratum = np.maximum((sizes + TILE - _LEAST_TILE) // TILE, 1)
         within = ranges(np.zeros_like(sizes), per_stratum)
         bounds = np.append(np.repeat(strata[:-1], per_stratum) + within * TILE, strata[-1])

@@ -1,1 +1,1 @@
-"""Estimates get their labels back: the tidy table, fits and plots."""
+"""Estimates get their labels back: the tidy table, the Dataset, and fits."""

@@ -7,18 +7,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pdboot import _notes
 from pdboot._arrays import spans
-from pdboot._inference import analysis, notes
-from pdboot._inference.options import BOOT_METHODS, Options
+from pdboot._inference.methods import INTERVALS
 from pdboot._inference.summary import Summary
+from pdboot._pipeline.contrasts import contrasted
+from pdboot._pipeline.job import Job, Name, Results
+from pdboot._pipeline.options import Options
+from pdboot._pipeline.run import run
+from pdboot._records import stored
 from pdboot._results import table
-from pdboot._results.contrast import Matching, compared
-from pdboot._results.job import Job, Name, Named
-from pdboot._statistics.base import Statistic, UserFunction
+from pdboot._statistics.base import Statistic
 from pdboot._typing import Array
 
 _MOST_COMPARED = 2**24  # replicates that a contrast holds at a time
-_WIDTHS = {"note": notes.LONGEST, "ci_method": max(map(len, BOOT_METHODS))}
+_WIDTHS = {"note": _notes.LONGEST, "ci_method": max(map(len, INTERVALS))}
 
 
 class Slot(NamedTuple):
@@ -29,6 +32,7 @@ class Slot(NamedTuple):
     kind: Any
 
 
+@stored("target")
 @dataclasses.dataclass(frozen=True, eq=False)
 class Target:
     """One statistic of one variable, or of several together, in every cell."""
@@ -46,7 +50,7 @@ class Target:
 
     def slot(self, name: Name) -> Slot:
         """Where a lane of this name belongs, whichever cell it is of."""
-        if isinstance(self.statistic, UserFunction) and self.statistic.whole_rows:
+        if self.statistic.whole_rows:
             return Slot(name.column, self.statistic.name, name.kind)
         return Slot(self.column, name.statistic, name.kind)
 
@@ -71,53 +75,44 @@ class Lanes:
         return list(slots.values()) or [self.default]
 
 
-def run(job: Job, targets: Sequence[Target], matching: Matching | None) -> list[Lanes]:
-    if matching is not None:
-        return [_contrasts(job, i, target, matching) for i, target in enumerate(targets)]
-    parts = analysis.plan(job.layout, job.requests, job.options, kept=False)
-    lanes = analysis.gather(parts, analysis.summarise(parts, job.options, keep=False), job.options)
-    return list(split(job, targets, lanes, Named.of(job, parts, lanes)))
+def lanes_of(job: Job, targets: Sequence[Target]) -> list[Lanes]:
+    if job.matching is not None:
+        return [_contrasts(job, i, target) for i, target in enumerate(targets)]
+    return list(split(job, targets, run(job)))
 
 
-def split(job: Job, targets: Sequence[Target], lanes: Summary, named: Named) -> Iterator[Lanes]:
+def split(job: Job, targets: Sequence[Target], results: Results) -> Iterator[Lanes]:
     """The lanes of each request."""
-    for request, (target, names) in enumerate(zip(targets, job.names, strict=True)):
-        at = np.flatnonzero(lanes["request"] == request)
+    lanes = table.with_overflow_notes(results)
+    for number, (target, request) in enumerate(zip(targets, job.requests, strict=True)):
+        at = np.flatnonzero(lanes["request"] == number)
         own = None
-        if isinstance(target.statistic, UserFunction):
-            own = [target.slot(named.names[code]) for code in named.codes[at].tolist()]
-        kind = contrasted(names[0].kind if names else target.kind, job.options)
+        if target.statistic.function is not None:
+            own = [target.slot(results.names[code]) for code in lanes["name"][at].tolist()]
+        kind = contrasted(request.names[0].kind if request.names else target.kind, job.options)
         found = {name: values[at] for name, values in lanes.items()}
         yield Lanes(target, found, Slot(target.column, target.statistic.name, kind), own)
 
 
-def _contrasts(job: Job, number: int, target: Target, matching: Matching) -> Lanes:
+def _contrasts(job: Job, number: int, target: Target) -> Lanes:
     """A few cells at a time, since a contrast holds all their replicates."""
-    request, names, options = job.requests[number], job.names[number], job.options
-    held = int(options.n_resamples) * len(job.keys) if options.draws_at_random else len(job.index)
+    request, options, cells = job.requests[number], job.options, len(job.requests[number].names)
+    held = (
+        int(options.n_resamples) * len(job.keys) if options.scheme_type.random else len(job.index)
+    )
     # A function is bound to a cell by its position among them all.
-    whole = isinstance(request.statistic, UserFunction)
-    step = max(1, len(names) if whole else _MOST_COMPARED // max(held, 1))
+    step = cells if request.statistic.function is not None else _MOST_COMPARED // max(held, 1)
     pieces = []
-    for start, stop in list(spans(0, len(names), step)) or [(0, 0)]:
-        some = dataclasses.replace(
-            job,
-            requests=[dataclasses.replace(request, values=request.values[start:stop])],
-            # Lanes are matched with their reference's by name.
-            names=[[names[cell]._replace(place=cell) for cell in range(start, stop)]],
-        )
-        (piece,) = split(some, [target], *compared(some, matching))
+    for start, stop in list(spans(0, cells, step)) or [(0, 0)]:
+        # Lanes are matched with their reference's by name.
+        names = [request.names[cell]._replace(place=cell) for cell in range(start, stop)]
+        own = dataclasses.replace(request, values=request.values[start:stop], names=names)
+        some = dataclasses.replace(job, requests=[own])
+        (piece,) = split(some, [target], run(some))
         piece.found["column"] += start
         pieces.append(piece)
     found = {name: np.concatenate([p.found[name] for p in pieces]) for name in piece.found}
     return dataclasses.replace(piece, found=found)
-
-
-def contrasted(kind: Any, options: Options) -> Any:
-    """The kind of this call's estimates, given the statistic's."""
-    if options.contrast == "ratio":
-        return type(kind)("number")
-    return kind.spread if options.contrast else kind
 
 
 def check_kinds(slots: Iterable[Slot]) -> None:
@@ -153,7 +148,7 @@ class Field(NamedTuple):
 
 def fields(target: Target, kind: Any, options: Options, lazy: bool) -> dict[str, Field]:
     """The result's variables. Lazy text has a fixed width, so that writing it need not look."""
-    empty, variants = analysis.gather([], [], options), variant_sizes(options)
+    empty, variants = Results.joined([], options).lanes, variant_sizes(options)
     found = {}
     for name in table.shown(empty, options):
         dtype = empty[name].dtype
@@ -168,7 +163,7 @@ def fields(target: Target, kind: Any, options: Options, lazy: bool) -> dict[str,
 
 
 def arranged(
-    lanes: Lanes, slots: Sequence[Slot], groups: Sequence[int], stored: dict[str, Field]
+    lanes: Lanes, slots: Sequence[Slot], groups: Sequence[int], variables: dict[str, Field]
 ) -> dict[str, Array]:
     """Each variable as (*cells, *groups, slots, *methods and levels)."""
     check_kinds(slots)
@@ -182,7 +177,7 @@ def arranged(
 
     cells = tuple(lanes.target.cells.values())
     arrays = {}
-    for name, field in stored.items():
+    for name, field in variables.items():
         values = _stored(lanes, name, field, slots[0].kind)
         out = np.full(
             (math.prod(cells), math.prod(groups), len(slots), *values.shape[1:]), field.blank
@@ -197,7 +192,7 @@ def _stored(lanes: Lanes, name: str, field: Field, kind: Any) -> Array:
     values = lanes.found[name]
     if name == "note":
         distinct, which = np.unique(values.ravel(), return_inverse=True)
-        texts = np.array([notes.text(bits) for bits in distinct.tolist()], field.dtype)
+        texts = np.array([_notes.text(bits) for bits in distinct.tolist()], field.dtype)
         return texts[which].reshape(values.shape)
     if field.dtype.kind not in "mM":
         return values

@@ -1,4 +1,4 @@
-"""The result of a call on an xarray object, and fits that give it."""
+"""The result of a call on an xarray object."""
 
 import dataclasses
 import json
@@ -8,14 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from pdboot._inference import notes
-from pdboot._inference.options import Options
+from pdboot import _notes
+from pdboot._pipeline.job import Job, Results
+from pdboot._pipeline.matching import Matching
+from pdboot._pipeline.options import Options
+from pdboot._records import stored
 from pdboot._results import cells, table
 from pdboot._results.cells import Field, Lanes, Slot, Target
-from pdboot._results.contrast import Matching
-from pdboot._results.fit_base import Fit
 from pdboot._results.fits import BootstrapFit, JackknifeFit
-from pdboot._results.job import Job
+
+# Fits pickled in format 0 name their class by this module.
+GridBootstrapFit, GridJackknifeFit = BootstrapFit, JackknifeFit
 
 
 class Piece(NamedTuple):
@@ -27,6 +30,7 @@ class Piece(NamedTuple):
     arrays: dict[str, Any]  # as ``cells.arranged`` shapes them, in memory or chunked
 
 
+@stored("grid")
 @dataclasses.dataclass(frozen=True, eq=False)
 class Grid:
     """What the result takes over from the input."""
@@ -34,6 +38,10 @@ class Grid:
     kept: xr.Dataset  # the coordinates, those of the groups too, and variables passed through
     groups: dict[Hashable, int]  # the sizes of the dimensions that the groups add
     matching: Matching | None
+    targets: list[Target]
+
+    def of_fit(self, job: Job, results: Results, options: Options) -> xr.Dataset:
+        return self.of_lanes(list(cells.split(job, self.targets, results)), options).copy(deep=True)
 
     def of_lanes(self, results: Sequence[Lanes], options: Options) -> xr.Dataset:
         """The result of work done in memory, with the call's one warning."""
@@ -44,7 +52,7 @@ class Grid:
             arrays = cells.arranged(lanes, slots, list(self.groups.values()), fields)
             pieces.append(Piece(lanes.target, slots, fields, arrays))
         result = self.of_pieces(pieces, options)
-        notes.report(np.concatenate([lanes.found["note"].ravel() for lanes in results]))
+        _notes.report(np.concatenate([lanes.found["note"].ravel() for lanes in results]))
         return result
 
     def of_pieces(self, pieces: Sequence[Piece], options: Options) -> xr.Dataset:
@@ -126,42 +134,3 @@ def _common_units(pieces: Sequence[Piece], options: Options) -> Any:
     units = [piece.target.units for piece in pieces]
     agree = all(np.array_equal(other, units[0]) for other in units)
     return units[0] if agree and options.contrast != "ratio" else None
-
-
-class _GridFit(Fit):
-    def __init__(self, job: Job, targets: Sequence[Target], grid: Grid) -> None:
-        super().__init__(job)
-        self._targets = targets
-        self._grid = dataclasses.replace(grid, kept=grid.kept.copy(deep=True))
-
-    def summary(self, **options: Any) -> Any:
-        """The Dataset that ``agg`` returns, from the resamples already drawn.
-
-        Parameters
-        ----------
-        **options
-            As for the fit of a pandas object.
-
-        Examples
-        --------
-        >>> import pdboot
-        >>> fit = pdboot.datasets.cd4().to_xarray().boot.fit("mean", rng=0)
-        >>> fit.summary(method=["percentile", "bca"])["ci_low"].dims
-        ('column', 'ci_method')
-        """
-        chosen, lanes = self._summarised(options)
-        results = list(cells.split(self._job, self._targets, lanes, self._named))
-        return self._grid.of_lanes(results, chosen).copy(deep=True)
-
-
-class GridBootstrapFit(_GridFit, BootstrapFit):
-    """A ``BootstrapFit`` whose summary is a Dataset. Its other tables have a column per cell."""
-
-
-class GridJackknifeFit(_GridFit, JackknifeFit):
-    """A ``JackknifeFit`` whose summary is a Dataset. Its other tables have a column per cell."""
-
-
-def fit(job: Job, targets: Sequence[Target], grid: Grid) -> Fit:
-    kind = GridBootstrapFit if job.options.resampler == "boot" else GridJackknifeFit
-    return kind(job, targets, grid)

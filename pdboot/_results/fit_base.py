@@ -1,7 +1,7 @@
 """What both kinds of fit share: summaries, replicates, influence and covariance, with labels."""
 
 import dataclasses
-from abc import ABC, abstractmethod
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -9,13 +9,16 @@ import numpy as np
 import pandas as pd
 
 from pdboot import _arrays
-from pdboot._engine.jackknife import Deleted
-from pdboot._engine.runner import Runner
-from pdboot._inference import analysis, combinations, options
-from pdboot._inference.analysis import Part
+from pdboot._inference.evidence import Evidence
+from pdboot._pipeline import combinations, schedule
+from pdboot._pipeline.job import Job, Name, Results
+from pdboot._pipeline.matching import matches
+from pdboot._pipeline.options import Options, for_summary
+from pdboot._pipeline.part import Part
+from pdboot._pipeline.run import influences, run
+from pdboot._pipeline.threads import SERIAL
 from pdboot._results import pickling, table
-from pdboot._results.contrast import matches
-from pdboot._results.job import Job, Name, Named
+from pdboot._schemes.base import Scheme
 from pdboot._typing import Floats, Ints
 
 
@@ -30,22 +33,26 @@ class Estimate(NamedTuple):
     def rows(self) -> Ints:
         """The positions of its rows, in the order of the design's units."""
         batch = self.part.batch
-        return batch.take([0 if self.part.outputs is not None else self.lane]).rows()[0]
+        return batch.take([self.lane * len(batch.groups) // self.part.lanes]).rows()[0]
+
+    def scheme(self, options: Options) -> Scheme:
+        """Of its own stream alone."""
+        scheme = self.part.scheme(options)
+        stream = self.lane * len(scheme.streams) // self.part.lanes
+        return dataclasses.replace(scheme, streams=scheme.streams[[stream]])
 
 
-class Fit(ABC):
-    def __init__(self, job: Job) -> None:
-        self._parts = analysis.plan(job.layout, job.requests, job.options, kept=True)
-        found = analysis.summarise(self._parts, job.options, keep=True)
+class Fit:
+    def __init__(self, job: Job, grid: Any = None) -> None:
+        """With the ``Grid`` of an xarray object, the summary is a Dataset."""
+        self._parts, self._grid = schedule.plan(job), grid
+        self._results = run(job, self._parts)
         # The executor may be shut down before the fit is next used.
-        self._job = dataclasses.replace(
-            job, options=dataclasses.replace(job.options, executor=None)
-        )
-        self._lanes = analysis.gather(self._parts, found, job.options)
-        self._named = Named.of(job, self._parts, self._lanes)
+        options = dataclasses.replace(job.options, executor=None)
+        self._job = dataclasses.replace(job, options=options)
 
-    def summary(self, **options: Any) -> pd.DataFrame:
-        """The tidy table, from the resamples already drawn.
+    def summary(self, **options: Any) -> Any:
+        """What ``agg`` returns, from the resamples already drawn.
 
         Parameters
         ----------
@@ -64,19 +71,17 @@ class Fit(ABC):
         0  percentile    46.0    190.0
         1         bca    57.0    223.0
         """
-        return self._summary(options, warn=True)
+        chosen, results = self._summarised(options)
+        if self._grid is not None:
+            return self._grid.of_fit(self._job, results, chosen)
+        return table.build(self._job.keys, results, chosen)
 
-    def _summary(self, keywords: dict[str, Any], warn: bool) -> pd.DataFrame:
-        chosen, lanes = self._summarised(keywords)
-        return table.build(self._job, lanes, self._named, chosen, warn=warn)
-
-    def _summarised(self, keywords: dict[str, Any]) -> tuple[options.Options, Any]:
+    def _summarised(self, keywords: dict[str, Any]) -> tuple[Options, Results]:
         if not keywords:
-            return self._job.options, self._lanes
-        chosen = options.for_summary(self._job.options, keywords)
+            return self._job.options, self._results
+        chosen = for_summary(self._job.options, keywords)
         combinations.check(chosen, [request.statistic for request in self._job.requests])
-        found = analysis.summarise(self._parts, chosen, keep=True)
-        return chosen, analysis.gather(self._parts, found, chosen)
+        return chosen, run(dataclasses.replace(self._job, options=chosen), self._parts)
 
     @property
     def replicates(self) -> pd.DataFrame:
@@ -90,7 +95,7 @@ class Fit(ABC):
         >>> pdboot.datasets.city().boot.fit("mean", n_resamples=99).replicates.shape
         (99, 2)
         """
-        return self._wide(self._replicates)
+        return self._wide(lambda e: e.scheme.values(e))
 
     def influence(self) -> pd.DataFrame:
         """How much each observation pulls on each estimate.
@@ -109,8 +114,7 @@ class Fit(ABC):
         10         122.0
         11         379.0
         """
-        per_part = analysis.run(self._parts, self._job.options, self._unit_influence)
-        found = dict(zip(self._parts, per_part, strict=True))
+        found = dict(zip(self._parts, influences(self._parts, self._job.options), strict=True))
         columns: dict[Any, tuple[Name, Floats]] = {}
         for estimate in self._estimates():
             name, design = estimate.name, estimate.part.batch.design
@@ -119,27 +123,13 @@ class Fit(ABC):
                 columns[identity] = name, np.full(len(self._job.index), np.nan)
             if design is not None:
                 values = found[estimate.part][estimate.lane]
-                columns[identity][1][estimate.rows()] = values[design.deleting.unit_of_row()]
+                columns[identity][1][estimate.rows()] = values[
+                    design.jackknife_design.unit_of_row()
+                ]
         listed = sorted(columns.values(), key=lambda column: column[0].place)
         frame = pd.DataFrame({i: n.kind.spread.restore(v) for i, (n, v) in enumerate(listed)})
         frame = frame.reindex(range(len(self._job.index))).set_axis(self._job.index)
         return frame.set_axis(_name_index([name for name, _ in listed]), axis=1)
-
-    def _unit_influence(self, part: Part, runner: Runner) -> Floats | None:
-        if part.sample is None:
-            return None
-        strata = part.sample.design.deleting.strata
-        if part.sample.design.independent_units < 2:
-            return np.full((part.lanes, strata[-1]), np.nan)
-        return self._deleted(part, runner).influence * _arrays.per_member(np.diff(strata), strata)
-
-    def _deleted(self, part: Part, runner: Runner) -> Deleted:
-        """Single deletions, even where the acceleration made do with groups of units."""
-        assert part.sample is not None
-        held = part.memo.get("singly", part.memo.get("deleted"))
-        if held is None or held.shifts.shape[-1] != part.sample.design.deleting.units:
-            held = part.memo["singly"] = part.sample.deleted(runner)
-        return held
 
     def cov(self) -> pd.DataFrame:
         """The covariance matrix of the estimates, with ``se`` squared on its diagonal.
@@ -157,17 +147,19 @@ class Fit(ABC):
                [0.034, 0.067]])
         """
         estimates = list(self._estimates())
-        analysis.check_kept(len(estimates) ** 2)
+        schedule.check_kept(len(estimates) ** 2)
         groups = np.array([estimate.group for estimate in estimates])
         matrix = np.where(groups[:, None] == groups, np.nan, 0.0)
-        se = self._lanes["se"][self._order()]
+        se = self._results.lanes["se"][self._results.order()]
         sharing: dict[Any, list[int]] = {}
         for i, e in enumerate(estimates):
             if e.part.batch.design is not None and np.isfinite(se[i]):
                 draws = e.part.batch.design.block, e.rows().tobytes()
                 sharing.setdefault(draws, []).append(i)
+        evidence = functools.cache(lambda part: self._read(part, lambda e: e))
         for members in sharing.values():
-            scores = [self._scores(estimates[i].part, estimates[i].lane) for i in members]
+            lanes = [(evidence(estimates[i].part), estimates[i].lane) for i in members]
+            scores = [found.scheme.scores(found, lane) for found, lane in lanes]
             shortest = min(map(len, scores))
             unit = np.nan_to_num(np.array([score[:shortest] for score in scores]))
             unit /= np.maximum(_arrays.norm(unit), np.finfo(float).tiny)[:, None]
@@ -221,26 +213,23 @@ class Fit(ABC):
         from pdboot import _plots as plots
 
         wanted = {"group": group, "column": column, "statistic": statistic}
-        return plots.plot(self, kind, ax, n_labels=n_labels, **wanted, **options)
+        return plots.plot(self, kind, ax, n_labels, wanted, options)
 
-    @abstractmethod
-    def _replicates(self, part: Part) -> Floats | None:
-        """(lanes, resamples), or None if none were made."""
-
-    @abstractmethod
-    def _scores(self, part: Part, lane: int) -> Floats:
-        """Deviations whose products sum to a multiple of the covariance."""
-
-    def _order(self) -> Ints:
-        return self._named.order(self._lanes["group"])
+    def _read(self, part: Part, read: Callable[[Evidence], Any]) -> Any:
+        """From what the part holds; None if it was not resampled."""
+        if part.batch.design is None:
+            return None
+        with np.errstate(all="ignore"):
+            e = part.evidence(self._job.options, SERIAL)
+            return read(e) if e.sound.any() else None
 
     def _estimates(self) -> Iterator[Estimate]:
         """In table order."""
         homes = [(part, lane) for part in self._parts for lane in range(part.lanes)]
-        for i in self._order().tolist():
-            name = self._named.names[self._named.codes[i]]
+        lanes, names = self._results.lanes, self._results.names
+        for i in self._results.order().tolist():
             part, lane = homes[i]
-            yield Estimate(part, lane, int(self._lanes["group"][i]), name)
+            yield Estimate(part, lane, int(lanes["group"][i]), names[lanes["name"][i]])
 
     def _group_number(self, group: Any) -> int:
         keys = self._job.keys
@@ -265,11 +254,15 @@ class Fit(ABC):
         keys = self._job.keys.take([estimate.group for estimate in estimates])
         return _name_index([estimate.name for estimate in estimates], keys)
 
-    def _wide(self, values: Callable[[Part], Floats | None], restore: bool = True) -> pd.DataFrame:
-        found = {part: v for part in self._parts if (v := values(part)) is not None}
+    def _wide(self, read: Callable[[Evidence], Floats], restore: bool = True) -> pd.DataFrame:
+        found = {part: v for part in self._parts if (v := self._read(part, read)) is not None}
         estimates = list(self._estimates())
-        length = max((v.shape[-1] for v in found.values()), default=0)
-        analysis.check_kept(length * len(estimates))
+        lengths = [v.shape[-1] for v in found.values()]
+        if self._job.options.resampler == "jack":  # an undefined estimate still has its deletions
+            designs = (part.batch.design for part in self._parts if part not in found)
+            lengths += [design.blocks.units for design in designs if design is not None]
+        length = max(lengths, default=0)
+        schedule.check_kept(length * len(estimates))
         matrix = np.full((len(estimates), length), np.nan)
         for row, (part, lane, _, _) in zip(matrix, estimates, strict=True):
             if part in found:
@@ -282,25 +275,28 @@ class Fit(ABC):
         return frame
 
     def __repr__(self) -> str:
-        return f"{self._title()}\n{self._summary({}, warn=False)!r}"
+        return f"{self._title()}\n{self._quiet_table()!r}"
 
     def _repr_html_(self) -> str:
-        rows = self._summary({}, warn=False).to_html(index=False, max_rows=12, border=0)
+        rows = self._quiet_table().to_html(index=False, max_rows=12, border=0)
         # The classes keep MathJax from reading dollar signs in labels as formulas.
         return f'<div class="tex2jax_ignore mathjax_ignore"><p>{self._title()}</p>{rows}</div>'
 
+    def _quiet_table(self) -> pd.DataFrame:
+        return table.build(self._job.keys, self._results, self._job.options, report=lambda _: None)
+
     def _title(self) -> str:
-        chosen, count = self._job.options, len(self._named.codes)
+        chosen, count = self._job.options, len(self._results.lanes["name"])
         how = [chosen.kind] if chosen.resampler == "jack" else []
-        how += [f"n_resamples={chosen.n_resamples}", f"rng={chosen.rng}"] * chosen.draws_at_random
+        if chosen.scheme_type.random:
+            how += [f"n_resamples={chosen.n_resamples}", f"rng={chosen.rng}"]
         return f"{type(self).__name__} of {count} estimate{'s' * (count != 1)} ({', '.join(how)})"
 
-    def __getstate__(self) -> bytes:
-        functions = [getattr(r.statistic, "function", None) for r in self._job.requests]
-        return pickling.dumps(vars(self), [*functions, self._job.options.studentize])
+    def __getstate__(self) -> dict[str, Any]:
+        return pickling.state_of([self._job, self._parts, self._results, self._grid])
 
-    def __setstate__(self, state: bytes) -> None:
-        vars(self).update(pickling.loads(state))
+    def __setstate__(self, state: Any) -> None:
+        self._job, self._parts, self._results, self._grid = pickling.contents_of(state)
 
 
 def _name_index(names: list[Name], keys: pd.DataFrame | None = None) -> pd.MultiIndex:

@@ -1,6 +1,5 @@
 """The bootstrap fit and the jackknife fit."""
 
-import dataclasses
 from collections.abc import Hashable
 from typing import Any
 
@@ -8,38 +7,15 @@ import numpy as np
 import pandas as pd
 
 from pdboot import _arrays
-from pdboot._engine.jackknife import Deleted
-from pdboot._engine.runner import SERIAL, Runner
-from pdboot._inference import analysis
-from pdboot._inference.analysis import Part
+from pdboot._pipeline.job import Job
+from pdboot._pipeline.schedule import check_kept
 from pdboot._results.fit_base import Estimate, Fit
-from pdboot._results.job import Job
-from pdboot._typing import Floats
 
 
 class BootstrapFit(Fit):
-    """The result of ``.boot.fit``: the replicates, and a copy of the data they came from.
-
-    A pickled fit is for passing between processes that run the same version; store its tables.
-    """
+    """The result of ``.boot.fit``: the replicates, and a copy of the data they came from."""
 
     __module__ = "pdboot"
-
-    def _replicates(self, part: Part) -> Floats | None:
-        return part.memo.get("replicates")
-
-    def _chances(self, part: Part) -> Floats | None:
-        if "replicates" not in part.memo:
-            return None
-        chances = part.evidence(self._job.options, SERIAL).probabilities
-        shape = part.memo["replicates"].shape
-        return np.broadcast_to(1 / shape[-1] if chances is None else chances, shape)
-
-    def _scores(self, part: Part, lane: int) -> Floats:
-        values, chances = part.memo["replicates"][lane], np.asarray(self._chances(part))[lane]
-        values = values - np.nanmax(values)
-        mean = np.nansum(values * chances) / chances[~np.isnan(values)].sum()
-        return (values - mean) * np.sqrt(chances)
 
     @property
     def probabilities(self) -> pd.DataFrame:
@@ -51,7 +27,7 @@ class BootstrapFit(Fit):
         >>> pd.Series([1, 2]).boot.fit("mean", n_resamples="exact").probabilities.squeeze().tolist()
         [0.25, 0.5, 0.25]
         """
-        return self._wide(self._chances, restore=False)
+        return self._wide(lambda e: e.chances, restore=False)
 
     def indices(self, group: Hashable = None, *, column: Hashable = None) -> Any:
         """The row positions drawn, as an array of shape (resamples, n).
@@ -76,16 +52,19 @@ class BootstrapFit(Fit):
         """
         number = self._group_number(group)
         estimate = self._drawn_estimate(number, column)
-        part = estimate.part
-        if part.sample is None:
+        if estimate.part.batch.design is None:
             return np.empty((0, 0), np.int64)
-        design, plan = part.sample.design, part.evidence(self._job.options, SERIAL).plan
-        analysis.check_kept(part.memo["size"] * design.rows)
-        key = estimate.lane * len(plan.keys) // part.lanes
-        plan = dataclasses.replace(plan, keys=plan.keys[[key]])
+        scheme = estimate.scheme(self._job.options)
+        if not scheme.whole:
+            raise ValueError(
+                f"scheme={self._job.options.scheme!r} weights the rows and draws none, so there "
+                "are no indices; fit with scheme='ordinary' for those"
+            )
+        design = scheme.design
+        check_kept(scheme.size * design.rows)
         positions = np.searchsorted(self._job.layout.rows_of(np.array([number])), estimate.rows())
-        spans = _arrays.spans(0, part.memo["size"], plan.chunk // design.units)
-        units = np.concatenate([plan.indices(*span)[0] for span in spans])
+        spans = _arrays.spans(0, scheme.size, scheme.chunk // design.units)
+        units = np.concatenate([scheme.indices(*span)[0] for span in spans])
         if design.clusters is None:
             return positions[units]
         drawn = [positions[design.expand(resample)[0]] for resample in units]
@@ -103,36 +82,16 @@ class BootstrapFit(Fit):
                 f"the columns use different rows or blocks, so their resamples differ; pass "
                 f"column= one of {columns}"
             )
-        return max(drawn or found, key=lambda estimate: estimate.part.memo.get("size", 0))
+        return max(drawn or found, key=lambda estimate: estimate.part.size)
 
 
 class JackknifeFit(Fit):
     """The result of ``.jack.fit``: the leave-out values, and a copy of the data they came from.
 
     Under the infinitesimal jackknife, ``replicates`` are their first-order approximations.
-    A pickled fit is for passing between processes that run the same version; store its tables.
     """
 
     __module__ = "pdboot"
-
-    def _replicates(self, part: Part) -> Floats | None:
-        found = part.memo.get("jackknife")
-        return None if found is None else found.deleted.replicates(found.estimate)
-
-    def _deleted(self, part: Part, runner: Runner) -> Deleted:
-        if self._job.options.kind == "delete-d":
-            return super()._deleted(part, runner)
-        return part.memo["jackknife"].deleted
-
-    def _scores(self, part: Part, lane: int) -> Floats:
-        deleted = part.memo["jackknife"].deleted
-        if self._job.options.kind == "delete-d":
-            return deleted.shifts[lane] - np.nanmean(deleted.shifts[lane])
-        if self._job.options.kind == "infinitesimal":
-            return deleted.influence[lane]
-        return _arrays.deviations(deleted.shifts[lane], deleted.strata) * np.sqrt(
-            deleted.kept_share
-        )
 
     @property
     def pseudovalues(self) -> pd.DataFrame:
@@ -146,16 +105,8 @@ class JackknifeFit(Fit):
         >>> pd.Series([1, 2, 6]).jack.fit("mean").pseudovalues.squeeze().round(9).tolist()
         [1.0, 2.0, 6.0]
         """
-        return self._wide(self._pseudovalues)
-
-    def _pseudovalues(self, part: Part) -> Floats | None:
-        found = part.memo.get("jackknife")
-        return (
-            None
-            if found is None
-            else found.estimate[:, None] - found.leverage * found.deleted.shifts
-        )
+        return self._wide(lambda e: e.scheme.pseudovalues(e))  # type: ignore[attr-defined]
 
 
-def fit(job: Job) -> Fit:
-    return BootstrapFit(job) if job.options.resampler == "boot" else JackknifeFit(job)
+def fit(job: Job, grid: Any = None) -> Fit:
+    return (BootstrapFit if job.options.resampler == "boot" else JackknifeFit)(job, grid)

@@ -1,59 +1,93 @@
-"""Pickles that leave out functions which cannot be pickled, such as lambdas."""
+"""A fit's pickle: plain data with a format number, which names none of the package's classes.
 
-import io
+A record becomes a dict of its fields, with its stored name under "record". A field that is added
+later needs a default; any other change needs a new format, and a migration from this one.
+"""
+
+import contextlib
+import dataclasses
 import pickle
-import types
-from collections.abc import Collection
-from typing import Any, NoReturn
+from typing import Any
 
-_MOVED = {
-    "pdboot._accessors.frames": "pdboot._frontends.pandas.accessor",
-    "pdboot._accessors.functions": "pdboot._frontends.functions.calls",
-    "pdboot._accessors.outputs": "pdboot._frontends.functions.outputs",
-    "pdboot._accessors.xarray_jobs": "pdboot._frontends.xarray.jobs",
-    "pdboot._engine.tiles": "pdboot._random.tiles",
-}
+from pdboot._records import RECORDS, LostFunction
+from pdboot._results import format_0
+from pdboot._statistics import registry
+from pdboot._statistics.base import Statistic
+from pdboot._version import __version__
+
+FORMAT = 1
 
 
-class _Lost:
-    def __call__(self, *args: Any, weights: Any = None, **kwargs: Any) -> NoReturn:
-        raise LostFunctionError(
-            "this needs new calls of a function that could not be pickled with the fit; ask for "
-            "it before pickling, or define the function at the top level of a module"
+def state_of(contents: Any) -> dict[str, Any]:
+    names = {record: name for name, record in RECORDS.items()}
+    made: dict[int, tuple[Any, Any]] = {}  # what is shared stays shared
+
+    def plain(value: Any) -> Any:
+        if type(value) in (list, tuple):
+            return type(value)(map(plain, value))
+        if id(value) not in made:
+            if isinstance(value, Statistic):
+                name, fields = "statistic", {n: getattr(value, n) for n in _OF_A_STATISTIC}
+            elif type(value) in names:
+                name, fields = names[type(value)], {n: getattr(value, n) for n in _fields(value)}
+            elif type(value) is dict:
+                name, fields = "dict", {"items": list(value.items())}
+            elif callable(value):
+                name, fields = "function", {"pickled": _pickled(value)}
+            else:
+                return value
+            made[id(value)] = value, {"record": name} | {n: plain(v) for n, v in fields.items()}
+        return made[id(value)][1]
+
+    return {"format": FORMAT, "version": __version__, "contents": plain(contents)}
+
+
+def contents_of(state: Any) -> Any:
+    if isinstance(state, bytes):
+        return format_0.contents_of(state)
+    if state["format"] > FORMAT:
+        raise ValueError(
+            f"this fit was pickled by pdboot {state['version']} in format {state['format']}, and "
+            f"pdboot {__version__} reads up to format {FORMAT}; upgrade pdboot"
         )
+    makers: dict[str, Any] = RECORDS | {"statistic": _statistic, "dict": lambda items: dict(items)}
+    makers["function"] = _unpickled
+    made: dict[int, Any] = {}
+
+    def built(value: Any) -> Any:
+        if type(value) in (list, tuple):
+            return type(value)(map(built, value))
+        if type(value) is dict and id(value) not in made:
+            fields = {name: built(field) for name, field in value.items()}
+            made[id(value)] = makers[fields.pop("record")](**fields)
+        return made[id(value)] if type(value) is dict else value
+
+    return built(state["contents"])
 
 
-class LostFunctionError(RuntimeError):
-    """Never counted as a failed resample."""
+_OF_A_STATISTIC = ("recipe", "name", "columns")
 
 
-def dumps(state: Any, functions: Collection[Any]) -> bytes:
-    """``functions`` are callables of any type that may be left out."""
-    suspects = {id(function) for function in functions}
-
-    class Pickler(pickle.Pickler):
-        def persistent_id(self, obj: Any) -> int | None:
-            if id(obj) in suspects or isinstance(obj, types.FunctionType):
-                try:
-                    pickle.dumps(obj)
-                except (pickle.PicklingError, AttributeError, TypeError):
-                    return id(obj)
-            return None
-
-    buffer = io.BytesIO()
-    Pickler(buffer, pickle.HIGHEST_PROTOCOL).dump(state)
-    return buffer.getvalue()
+def _statistic(recipe: tuple[Any, ...], **labels: Any) -> Statistic:
+    return dataclasses.replace(registry.made(*recipe), **labels)
 
 
-def loads(data: bytes) -> Any:
-    lost: dict[int, _Lost] = {}
+def _fields(record: Any) -> list[str]:
+    return getattr(record, "_fields", None) or [
+        f.name for f in dataclasses.fields(record) if f.init
+    ]
 
-    class Unpickler(pickle.Unpickler):
-        def find_class(self, module: str, name: str) -> Any:
-            module = _MOVED.get(module, module).replace("pdboot._accessors", "pdboot._frontends")
-            return super().find_class(module, name)
 
-        def persistent_load(self, pid: int) -> _Lost:
-            return lost.setdefault(pid, _Lost())
+def _pickled(function: Any) -> bytes | None:
+    """On its own, so that the fit opens even where the function is no longer to be found."""
+    if isinstance(function, LostFunction):
+        return function.pickled
+    with contextlib.suppress(pickle.PicklingError, AttributeError, TypeError):
+        return pickle.dumps(function)
+    return None
 
-    return Unpickler(io.BytesIO(data)).load()
+
+def _unpickled(pickled: bytes | None) -> Any:
+    with contextlib.suppress(ImportError, AttributeError, TypeError):
+        return pickle.loads(pickled)  # type: ignore[arg-type]
+    return LostFunction(pickled)

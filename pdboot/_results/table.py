@@ -1,16 +1,17 @@
 """The tidy table."""
 
-from collections.abc import Hashable, Sequence
+import dataclasses
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pdboot import _notes
 from pdboot._arrays import classes
-from pdboot._inference import analysis, notes
-from pdboot._inference.options import ACCEPTED, RUN_OPTIONS, Options
 from pdboot._inference.summary import Summary
-from pdboot._results.job import Job, Named
+from pdboot._pipeline.job import Name, Results
+from pdboot._pipeline.options import OPTIONS, Options
 from pdboot._typing import Array, Floats, Ints
 from pdboot._version import __version__
 
@@ -27,46 +28,38 @@ SPREADS = ("bias", "se", "jab_se", "mc_se", "mc_low", "mc_high")
 _FEW_ROWS = 500  # converting each is quicker than converting the distinct texts and taking
 
 
-def agg(job: Job) -> pd.DataFrame:
-    parts = analysis.plan(job.layout, job.requests, job.options, kept=False)
-    lanes = analysis.gather(parts, analysis.summarise(parts, job.options, keep=False), job.options)
-    return build(job, lanes, Named.of(job, parts, lanes), job.options)
-
-
 def build(
-    job: Job,
-    lanes: Summary,
-    named: Named,
+    keys: pd.DataFrame,
+    results: Results,
     options: Options,
     references: pd.Series | None = None,
-    warn: bool = True,
+    report: Callable[[Array], Any] = _notes.report,
 ) -> pd.DataFrame:
-    """``references`` labels the reference of each group, in a contrast."""
-    order = named.order(lanes["group"])
+    """``keys`` labels each group, and ``references`` its reference in a contrast."""
+    lanes, order = with_overflow_notes(results), results.order()
     rows = np.repeat(order, len(options.variants))
-    groups, codes = lanes["group"][rows], named.codes[rows]
+    groups, codes = lanes["group"][rows], lanes["name"][rows]
     found: dict[Hashable, Any] = {
         name: lanes[name][rows] if lanes[name].ndim == 1 else lanes[name][order].ravel()
         for name in shown(lanes, options)
     }
-    if warn:
-        notes.report(found["note"])
-    for name in (*VALUES, *SPREADS):
-        if name in found:
-            found[name] = restored(found[name], named, codes, spread=name in SPREADS)
+    report(found["note"])
+    if _has_times(results.names):
+        for name in found.keys() & {*VALUES, *SPREADS}:
+            found[name] = _restored(found[name], results.names, codes, spread=name in SPREADS)
     dtype = _text_dtype()
-    found["column"] = text([name.column for name in named.names], codes, dtype)
-    found["statistic"] = text([name.statistic for name in named.names], codes, dtype)
+    found["column"] = text([name.column for name in results.names], codes, dtype)
+    found["statistic"] = text([name.statistic for name in results.names], codes, dtype)
     found["ci_method"] = text(found["ci_method"], None, dtype)
     found["ci_level"] = np.tile([level for _, level in options.variants], len(order))
     distinct, which = np.unique(found["note"], return_inverse=True)
-    found["note"] = text([notes.text(bits) for bits in distinct.tolist()], which, dtype)
+    found["note"] = text([_notes.text(bits) for bits in distinct.tolist()], which, dtype)
     if references is not None:
         found["reference"] = _taken(references, groups)
 
-    names = key_names(job.keys.columns, found)
+    names = key_names(keys.columns, found)
     columns = {
-        name: _taken(key, groups) for name, (_, key) in zip(names, job.keys.items(), strict=True)
+        name: _taken(key, groups) for name, (_, key) in zip(names, keys.items(), strict=True)
     }
     columns |= {name: found[name] for name in COLUMNS if name in found}
     table = pd.DataFrame(columns, index=pd.RangeIndex(len(rows)), copy=False)
@@ -99,9 +92,8 @@ def _taken(column: pd.Series, positions: Ints) -> Any:
     return pd.Series(values, dtype=object) if column.dtype == object else values
 
 
-def text(values: Sequence[str] | Array, codes: Ints | None = None, dtype: Any = None) -> Any:
-    """In pandas' default dtype for text, even when there is none."""
-    array, dtype = np.array(values, object), _text_dtype() if dtype is None else dtype
+def text(values: Sequence[str] | Array, codes: Ints | None, dtype: Any) -> Any:
+    array = np.array(values, object)
     if codes is not None and len(codes) <= _FEW_ROWS:
         array, codes = array[codes], None
     if dtype != np.dtype(object):
@@ -110,22 +102,43 @@ def text(values: Sequence[str] | Array, codes: Ints | None = None, dtype: Any = 
 
 
 def _text_dtype() -> Any:
+    """pandas' default for text."""
     dtype = pd.api.types.pandas_dtype(str)  # quick, but before pandas 3 it is NumPy's
     return pd.Index([""]).dtype if isinstance(dtype, np.dtype) else dtype
 
 
-def restored(values: Floats, named: Named, codes: Ints, spread: bool = False) -> Any:
-    """Floats as numbers or times; objects if the table holds several kinds."""
-    if all(name.kind.name == "number" for name in named.names):
-        return values
+def _has_times(names: Sequence[Name]) -> bool:
+    return any(name.kind.name != "number" for name in names)
+
+
+def _by_kind(names: Sequence[Name], codes: Ints, spread: bool) -> Iterator[tuple[Any, Ints]]:
     numbers: dict[Any, int] = {}
-    kinds = (name.kind.spread if spread else name.kind for name in named.names)
+    kinds = [name.kind.spread if spread else name.kind for name in names]
     kind_of = np.array([numbers.setdefault(kind, len(numbers)) for kind in kinds])[codes]
-    distinct = list(numbers)
+    return ((kinds[codes[same[0]]], same) for same in classes(kind_of))
+
+
+def with_overflow_notes(results: Results) -> Summary:
+    """The lanes, noted where a time is too large for its dtype and will show as NaT."""
+    lanes = results.lanes
+    if not _has_times(results.names):
+        return lanes
+    notes = lanes["note"].copy()
+    for name in lanes.keys() & {*VALUES, *SPREADS}:
+        for kind, same in _by_kind(results.names, lanes["name"], name in SPREADS):
+            values = lanes[name][same].reshape(len(same), -1)
+            lost = np.isfinite(values) & pd.isna(dataclasses.replace(kind, tz=None).restore(values))
+            notes[same] |= _notes.where(lost, _notes.NONFINITE)
+    return lanes | {"note": notes}
+
+
+def _restored(values: Floats, names: Sequence[Name], codes: Ints, spread: bool) -> Any:
+    """Floats as times; objects if the table holds several kinds."""
+    first = names[0].kind.spread if spread else names[0].kind
     pieces = [
-        pd.Series(distinct[kind_of[same[0]]].restore(values[same]), index=same)
-        for same in classes(kind_of)
-    ] or [pd.Series(distinct[0].restore(values))]
+        pd.Series(kind.restore(values[same]), index=same)
+        for kind, same in _by_kind(names, codes, spread)
+    ] or [pd.Series(first.restore(values))]
     if len({piece.dtype for piece in pieces}) > 1:
         pieces = [piece.astype(object) for piece in pieces]
     return pd.concat(pieces).sort_index().reset_index(drop=True)
@@ -133,8 +146,9 @@ def restored(values: Floats, named: Named, codes: Ints, spread: bool = False) ->
 
 def record(options: Options) -> dict[str, Any]:
     """How the result was made, in values that JSON can hold."""
-    names = [n for n in ACCEPTED[options.resampler] if n not in (*RUN_OPTIONS, "rng")]
-    names += ["contrast", "simultaneous"] * bool(options.contrast)
+    options_of = OPTIONS[options.resampler].items()
+    names = [name for name, option in options_of if option.stage != "speed" and name != "rng"]
+    names += ["contrast", "simultaneous"] if options.contrast else []
     recorded = {name: _plain(getattr(options, name)) for name in names}
     return {
         "version": __version__,

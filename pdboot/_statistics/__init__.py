@@ -1,1 +1,1 @@
-"""Each statistic as one frozen record, with the array forms that the engine runs."""
+"""A file for each family of statistics. ``base.py`` and ``sample.py`` have the protocol."""

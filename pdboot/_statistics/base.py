@@ -1,14 +1,17 @@
-"""What every statistic declares."""
+"""What a statistic declares. Each default is safe for any statistic."""
 
 import inspect
 import sys
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from pdboot._typing import EPS
+
+if TYPE_CHECKING:
+    from pdboot._statistics.sample import Sample
 
 # What a statistic of times is: of the input's kind, a duration, or of durations only.
 OnTimes = Literal["same", "spread", "durations", "refused"]
@@ -19,29 +22,29 @@ class Statistic:
     """A statistic to pass to ``agg``, ``fit`` or ``contrast``. Make one with ``pdboot.stats``."""
 
     name: str
+    sample: type["Sample"]  # evaluates it
+    recipe: tuple[Any, ...] = ()  # its name in the registry and its parameters, for pickles
     columns: tuple[Hashable, ...] = ()  # the columns it names; none if it takes each in turn
+    function: Callable[..., Any] | None = None  # the user's, whose outputs only a call can tell
+    whole_rows: bool = False  # it reads every column, with the missing values
     on_times: OnTimes = "refused"
+    when_empty: float = np.nan
+    precision: float = 128 * EPS  # relative differences below this are rounding
+
     # "quantile" defeats the delete-1 jackknife; "extreme" defeats the bootstrap too.
     roughness: Literal["smooth", "quantile", "extreme"] = "smooth"
-    precision: float = 128 * EPS  # relative differences below this are rounding
+    differentiable: bool = False  # by the multipliers, as abc and the delta method require
+    linear: bool = False  # a weighted mean or total of some value per row
+    bounds: tuple[float, float] = (-np.inf, np.inf)
+    power: int = 1  # guarded_student finds the interval of this root of it
+    location: bool = False  # its studentized root is near enough a pivot for unexpanded levels
+    most_jackknife_bias: float = np.inf  # in standard errors; more is an effect of size alone
     small_sample_method: str = "expanded_bca"  # what method="auto" takes
-    when_empty: float = np.nan
+    error_source: str = "bootstrap"  # what studentize="auto" takes
 
     def __repr__(self) -> str:
         of = f" of {', '.join(map(repr, self.columns))}" if self.columns else ""
         return f"<statistic {self.name}{of}>"
-
-
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class UserFunction(Statistic):
-    """A user's function, of one column or of whole rows."""
-
-    function: Callable[..., Any]
-    whole_rows: bool = False
-
-    # The inherited comparison would make two functions of one name equal.
-    __eq__ = object.__eq__
-    __hash__ = object.__hash__
 
 
 def parameter(function: Callable[..., Any], name: str) -> inspect.Parameter | None:

@@ -1,43 +1,13 @@
-"""Statistics that are functions of a few means.
+"""Statistics that are functions of a few means. ``Moments`` says how to write one."""
 
-Each formula sees columns that were centred and scaled, and must stay analytic: the engine
-differentiates it by feeding it complex numbers.
-"""
-
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+import functools
+from typing import Any
 
 import numpy as np
 
-from pdboot._statistics.base import Statistic
+from pdboot._statistics.moment_form import Means, Moments
+from pdboot._statistics.moment_sample import MomentSample
 from pdboot._typing import EPS, Array, Floats
-
-
-class Means(NamedTuple):
-    """The arguments of a formula."""
-
-    of: list[Array]  # weighted means of the statistic's ``powers``
-    n: Any  # rows of positive weight
-    gain: Any  # total weight, as a multiple of the data's
-    centre: Array  # what was subtracted from the first column, in its scaled units
-    noise: Array  # a mean of the last column below this is a rounded zero
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Moments(Statistic):
-    """A statistic equal to ``offset + unit * formula(means)``."""
-
-    powers: tuple[tuple[int, ...], ...]  # the exponent of each column, for each mean
-    formula: Callable[[Means], Array]
-    degrees: tuple[int, ...]  # the unit is the product of the columns' scales to these powers
-    locates: bool = False  # the offset is the column's centre
-    totals: bool = False  # offset and unit grow with the total weight
-    centred: bool = True
-    divides: bool = False  # by the sum of the last column
-    small_sample_method: str = "guarded_student"
-    # The estimate from the columns' weighted sums and the total weight, where that is pandas' way.
-    from_sums: Callable[[list[Floats], Any], Floats] | None = None
 
 
 def _spread(mean: Array, square: Array) -> Array:
@@ -115,61 +85,42 @@ def _sum_from_sums(sums: list[Floats], weight: Any) -> Floats:
 
 _ONE, _TWO = ((1,),), ((1,), (2,))
 _PAIR = ((1, 0), (0, 1), (1, 1), (2, 0), (0, 2))
-
-MEAN = Moments(
-    name="mean",
-    powers=_ONE,
-    formula=_mean,
-    degrees=(1,),
-    locates=True,
-    from_sums=_mean_from_sums,
-    on_times="same",
-    precision=4 * EPS,
+_centred = functools.partial(Moments, sample=MomentSample, centred=True)
+_location = functools.partial(
+    _centred, powers=_ONE, degrees=(1,), linear=True, location=True, locates=True, precision=4 * EPS
 )
-SUM = Moments(
+# The spread of a proportion is flat at one half, so its root is no pivot: it gets no bounds.
+_scale = functools.partial(_centred, powers=_TWO, bounds=(0, np.inf), binary_bounds=(np.nan,) * 2)
+_shape = functools.partial(_centred, degrees=(0,), small_sample_method="expanded_bca")
+_of_two = functools.partial(_centred, columns=("x", "y"))
+_fitted = functools.partial(_of_two, small_sample_method="expanded_percentile")
+
+MEAN = _location(
+    name="mean", formula=_mean, from_sums=_mean_from_sums, on_times="same", binary_bounds=(0, 1)
+)
+SUM = _location(
     name="sum",
-    powers=_ONE,
     formula=_sum,
-    degrees=(1,),
-    locates=True,
     totals=True,
     from_sums=_sum_from_sums,
     on_times="durations",
-    precision=4 * EPS,
     when_empty=0.0,
 )
-VAR = Moments(name="var", powers=_TWO, formula=_var, degrees=(2,))
-STD = Moments(name="std", powers=_TWO, formula=_std, degrees=(1,), on_times="spread")
-SKEW = Moments(
-    name="skew",
-    powers=(*_TWO, (3,)),
-    formula=_skew,
-    degrees=(0,),
-    small_sample_method="expanded_bca",
-)
-KURT = Moments(
-    name="kurt",
-    powers=(*_TWO, (3,), (4,)),
-    formula=_kurt,
-    degrees=(0,),
-    small_sample_method="expanded_bca",
-)
-COV = Moments(name="cov", powers=_PAIR[:3], formula=_cov, degrees=(1, 1))
-CORR = Moments(
-    name="corr",
-    powers=_PAIR,
-    formula=_corr,
-    degrees=(0, 0),
-    small_sample_method="expanded_percentile",
-)
-SLOPE = Moments(
-    name="slope",
-    powers=_PAIR[:4],
-    formula=_slope,
-    degrees=(-1, 1),
-    small_sample_method="expanded_percentile",
-)
+VAR = _scale(name="var", formula=_var, degrees=(2,), power=2)
+STD = _scale(name="std", formula=_std, degrees=(1,), on_times="spread")
+SKEW = _shape(name="skew", powers=(*_TWO, (3,)), formula=_skew)
+KURT = _shape(name="kurt", powers=(*_TWO, (3,), (4,)), formula=_kurt)
+COV = _of_two(name="cov", powers=_PAIR[:3], formula=_cov, degrees=(1, 1))
+CORR = _fitted(name="corr", powers=_PAIR, formula=_corr, degrees=(0, 0), bounds=(-1, 1))
+SLOPE = _fitted(name="slope", powers=_PAIR[:4], formula=_slope, degrees=(-1, 1))
 # Not centred: a denominator of zeros has to sum to exactly zero.
 RATIO = Moments(
-    name="ratio", powers=_PAIR[:2], formula=_ratio, degrees=(1, -1), centred=False, divides=True
+    name="ratio",
+    sample=MomentSample,
+    columns=("x", "y"),
+    powers=_PAIR[:2],
+    formula=_ratio,
+    degrees=(1, -1),
+    divides=True,
+    location=True,
 )

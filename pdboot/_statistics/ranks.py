@@ -1,19 +1,73 @@
 """Spearman's correlation: Pearson's, of mid-ranks."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from pdboot import _arrays, _kernels
+from pdboot._caching import cached_property
+from pdboot._schemes.base import Scheme
+from pdboot._schemes.deletions import Deleted
+from pdboot._schemes.design import Design
 from pdboot._statistics.base import Statistic
+from pdboot._statistics.sample import Evaluate, RowSample
 from pdboot._typing import Array, Bools, Floats, Ints
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
-class RankCorrelation(Statistic):
-    small_sample_method: str = "expanded_percentile"
+class Spearman(RowSample):
+    family = "ranks"
+    reweights = False
+
+    @cached_property
+    def _levels(self) -> Ints:
+        return _levels_of(self.values)
+
+    @cached_property
+    def _weights(self) -> Floats:
+        return np.ones((self.lanes, self.design.rows)) if self.weights is None else self.weights
+
+    def at(self, multipliers: Array) -> Floats:
+        if not self.design.rows:
+            return np.full((self.lanes, multipliers.shape[1]), np.nan)
+        by_lane = np.repeat(multipliers, self.lanes // len(multipliers), axis=0)
+        return _correlations(self._levels, self.design.per_row(by_lane) * self._weights[:, None])
+
+    def replicates(self, scheme: Scheme, start: int, stop: int) -> Floats:
+        if not scheme.compiled:
+            return super().replicates(scheme, start, stop)
+        units, parts = self.design.unit_of_row(), []
+        for span in _arrays.spans(
+            start, stop, scheme.chunk // (len(self.streams) * self.design.units)
+        ):
+            parts.append(out := np.empty((self.lanes, span[1] - span[0])))
+            multipliers = scheme.multipliers(*span)
+            _kernels.reducing().rank_correlations(
+                multipliers, units, self._weights, self._levels, out
+            )
+        return np.clip(_arrays.joined(parts), -1, 1)
+
+    @classmethod
+    def has_quick_deletions(cls, design: Design) -> bool:
+        return design.jackknife_design.clusters is None
+
+    def deleted(self, evaluate: Evaluate, budget: int | None = None) -> Deleted:
+        if self.weights is not None and self._deletes_groups(budget):
+            return self._evaluated_deletions(evaluate, budget)  # as a seed's bounds were released
+        return super().deleted(evaluate, budget)
+
+    def leave_one_out(self) -> Floats:
+        values = _leave_one_out(self._levels, self._weights)
+        # Taking away a row that outweighs all the others would leave only rounding.
+        heaviest, mass = self._weights.argmax(axis=-1, keepdims=True), self._weights.copy()
+        np.put_along_axis(mass, heaviest, 0, axis=-1)
+        np.put_along_axis(values, heaviest, _correlations(self._levels, mass[:, None]), axis=-1)
+        return values - self.estimate[:, None]
 
 
-def levels_of(values: Floats) -> Ints:
+SPEARMAN = Statistic(
+    name="spearman", sample=Spearman, columns=("x", "y"), small_sample_method="expanded_percentile"
+)
+
+
+def _levels_of(values: Floats) -> Ints:
     """Number the distinct values along the last axis from 0, in increasing order."""
     order = np.argsort(values, axis=-1)
     ordered = np.take_along_axis(values, order, axis=-1)
@@ -33,40 +87,39 @@ def _signed_sums(levels: Ints, mass: Array) -> Floats:
     return (2 * reached - tied - reached[..., -1:]).ravel()[bins]
 
 
-def correlations(levels: Ints, mass: Floats) -> Floats:
-    """The NumPy form: ``levels`` (lanes, 2, n), each row carrying ``mass`` (lanes, R, n)."""
+def _correlations(levels: Ints, mass: Floats) -> Floats:
+    """For ``levels`` (lanes, 2, n), each row carrying ``mass`` (lanes, R, n)."""
     x, y = (_signed_sums(levels[:, None, column], mass) for column in range(2))
     xx, yy = (mass * x * x).sum(axis=-1), (mass * y * y).sum(axis=-1)
     varies = np.minimum(xx, yy) > 4e-24 * mass.sum(axis=-1) ** 3
-    return np.where(varies, (mass * x * y).sum(axis=-1) / np.sqrt(xx * yy), np.nan)
+    return np.where(varies, (mass * x * y).sum(axis=-1) / np.sqrt(xx * yy), np.nan).clip(-1, 1)
 
 
-def leave_one_out(levels: Ints) -> Floats:
+def _leave_one_out(levels: Ints, weights: Floats) -> Floats:
     """The correlation without each row, in O(n log n).
 
-    Deleting row j moves row i's doubled, centred rank by -sign(x_i - x_j). Expanding the sum of
+    Deleting row j moves row i's doubled, centred rank by -w_j sign(x_i - x_j). Expanding the sum of
     products leaves prefix sums, and each row's concordant less discordant pairs.
     """
-    columns = levels[:, 0], levels[:, 1]
-    n = levels.shape[-1]
-    ranks = [_signed_sums(column, np.ones(column.shape)) for column in columns]
+    columns, total = (levels[:, 0], levels[:, 1]), weights.sum(axis=-1, keepdims=True)
+    ranks = [_signed_sums(column, weights) for column in columns]
 
     def products(a: int, b: int, concordance: Array) -> Floats:
-        own = ranks[a] * ranks[b]
-        moved = _signed_sums(columns[a], ranks[b]) + _signed_sums(columns[b], ranks[a])
-        return own.sum(axis=-1, keepdims=True) - own + moved + concordance
+        own = weights * ranks[a] * ranks[b]
+        moved = sum(_signed_sums(columns[i], weights * ranks[j]) for i, j in [(a, b), (b, a)])
+        return own.sum(axis=-1, keepdims=True) - own + weights * (moved + weights * concordance)
 
-    def untied(column: Ints) -> Array:
-        bins = column + np.arange(0, column.size, n)[:, None]
-        return n - np.bincount(bins.ravel())[bins]
+    def squares(a: int) -> Floats:
+        bins = columns[a] + np.arange(0, weights.size, weights.shape[-1])[:, None]
+        found = products(a, a, total - np.bincount(bins.ravel(), weights.ravel())[bins])
+        whole = (weights * ranks[a] ** 2).sum(axis=-1, keepdims=True)
+        return np.where(found > 1e-10 * whole, found, np.nan)
 
-    xx, yy = products(0, 0, untied(columns[0])), products(1, 1, untied(columns[1]))
-    xy = products(0, 1, _concordance(*columns))
-    return np.where(np.minimum(xx, yy) > 0.5, xy / np.sqrt(xx * yy), np.nan)
+    return products(0, 1, _concordance(*columns, weights)) / np.sqrt(squares(0) * squares(1))
 
 
-def _concordance(x: Ints, y: Ints) -> Ints:
-    """Sum over i of sign(x_i - x_j) * sign(y_i - y_j), for each row j of each lane.
+def _concordance(x: Ints, y: Ints, weights: Floats) -> Floats:
+    """Sum over i of w_i sign(x_i - x_j) sign(y_i - y_j), for each row j of each lane.
 
     A pair is counted at the highest bit where its x differ. Rows that agree above that bit stay
     adjacent and sorted by y, because each pass only partitions them stably.
@@ -75,15 +128,17 @@ def _concordance(x: Ints, y: Ints) -> Ints:
     bits = int(x.max()).bit_length()
     where = (np.argsort(y, axis=-1) + np.arange(0, lanes * n, n)[:, None]).ravel()
     xs, ys = (x + (np.arange(lanes)[:, None] << bits)).ravel()[where], y.ravel()[where]
-    total = np.zeros(lanes * n, np.int64)
+    total = np.zeros(lanes * n)
     for bit in reversed(range(bits)):
         high = (xs >> bit) & 1
         new_set = np.diff(xs >> (bit + 1), prepend=-1) != 0
         set_start, set_end = _run_bounds(new_set)
         tie_start, tie_end = _run_bounds(new_set | (np.diff(ys, prepend=-1) != 0))
-        highs = np.concatenate([[0], np.cumsum(high)])
-        net_highs = highs[set_end] - highs[tie_end] - highs[tie_start] + highs[set_start]
-        total += net_highs - high * (set_end - tie_end - tie_start + set_start)
+        own = weights.ravel()[where]
+        for side, sign in (high, 1), (1 - high, -1):  # a row pairs with those on the other side
+            reached = np.concatenate([[0], np.cumsum(own * side)])
+            net = reached[set_end] - reached[tie_end] - reached[tie_start] + reached[set_start]
+            total += sign * (1 - side) * net
         order = np.concatenate([np.flatnonzero(high == 0), np.flatnonzero(high)])
         xs, ys, where, total = xs[order], ys[order], where[order], total[order]
     result = np.empty_like(total)

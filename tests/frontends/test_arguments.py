@@ -55,7 +55,6 @@ EITHER = [
     ({"cluster": [1, 2, 3]}, ["cluster", "3", "50"]),
     ({"block": 0}, ["block", "0"]),
     ({"block": 2.5}, ["block", "2.5"]),
-    ({"block": 5, "cluster": "size"}, ["block", "cluster"]),
 ]
 BOOT = [
     ({"n_resamples": 0}, ["n_resamples", "0"]),

@@ -48,7 +48,7 @@ def test_floats_are_a_read_only_view():
 
 
 def test_kinds_survive_pickling():
-    assert pickle.loads(pickle.dumps(NUMBER)) is NUMBER
+    assert pickle.loads(pickle.dumps(NUMBER)) == NUMBER
     kind = Kind("datetime", "ns", dt.UTC, 5)
     assert pickle.loads(pickle.dumps(kind)) == kind
 

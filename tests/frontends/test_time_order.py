@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from pdboot._engine.batches import Layout
 from pdboot._frontends.designs import check_time_order, layout_of
 from pdboot._frontends.xarray.groups import source_of
 from pdboot._frontends.xarray.rows import row_variables
-from pdboot._inference.options import Options
+from pdboot._pipeline.job import Layout
+from pdboot._pipeline.options import Options
 
 N = 60
 DAYS = pd.date_range("2020-01-01", periods=N, name="date")

@@ -26,7 +26,7 @@ def test_bounds_equal_boot_ci_on_the_same_replicates(row):
     data = pd.read_csv(REFERENCE / "boot_ci_data.csv")
     replicates = pd.read_csv(REFERENCE / "boot_ci_replicates.csv")[row.case].dropna()
     fit = data.boot.fit(STATISTICS[row.statistic], n_resamples=row.n_resamples, jab=False)
-    fit._parts[0].memo["replicates"] = replicates.to_numpy()[None]
+    fit._parts[0].replicates = replicates.to_numpy()[None]
     found = fit.summary(method=row.method, confidence_level=row.level).iloc[0]
     assert (found.ci_low, found.ci_high) == pytest.approx((row.low, row.high), rel=1e-10)
     past_the_end = max(row.rank_low, row.rank_high) > row.n_resamples

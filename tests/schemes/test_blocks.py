@@ -204,7 +204,6 @@ def test_few_blocks_are_noted(length, few):
     "options",
     [
         {"strata": np.arange(100) % 2},
-        {"cluster": np.arange(100) // 4},
         {"n_resamples": "exact"},
         *[{"method": method} for method in ["double", "prepivot", "prepivot_student", "abc"]],
         {"block": 0},

@@ -211,7 +211,8 @@ def test_a_function_that_ignores_axis_is_called_on_each_resample():
     assert_allclose(column(fit), values.to_numpy()[fit.indices()].mean(axis=1))
 
 
-def test_a_function_sees_floats_under_the_original_labels():
+@pytest.mark.parametrize("ignore_index", [None, False])
+def test_a_function_sees_floats_under_the_original_labels(ignore_index):
     values = pd.Series([3, 1, 4, 15, 9, 2], index=list("uvwxyz"))
     seen = []
 
@@ -219,9 +220,10 @@ def test_a_function_sees_floats_under_the_original_labels():
         seen.append(resample.copy())
         return resample.mean()
 
-    values.boot.agg(spy, n_resamples=19, **QUICK)
+    values.boot.agg(spy, n_resamples=19, ignore_index=ignore_index, **QUICK)
     assert len(seen) >= 20
-    for resample in seen:
+    # Left to choose, pdboot first tries fresh labels, between the data and the resamples.
+    for resample in seen if ignore_index is False else [seen[0], *seen[-19:]]:
         assert resample.dtype == np.float64
         assert resample.tolist() == values[resample.index].tolist()
 

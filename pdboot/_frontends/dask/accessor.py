@@ -1,20 +1,26 @@
 """The accessors on Dask collections: which way a call is run, and what is refused."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 from pdboot._frontends import specs
 from pdboot._frontends.dask import gathered, in_place, objects
 from pdboot._frontends.dask.call import PortableCall, prepare
 from pdboot._frontends.methods import Accessor
 from pdboot._frontends.registration import attach
-from pdboot._inference import split_evidence
-from pdboot._inference.options import Options, flag
-from pdboot._results.job import Job
+from pdboot._pipeline import split
+from pdboot._pipeline.checks import flag
+from pdboot._pipeline.job import Job
+from pdboot._pipeline.options import Option, Options
+
+_GATHER = (
+    "bool, optional: True brings each group's rows to one worker, where every statistic works. "
+    "False leaves them in place, for moment statistics of any size. By default True for groups."
+)
 
 
 class _Dask(Accessor):
-    _extra = ("gather",)
+    _extra: ClassVar = {"gather": Option(None, flag, _GATHER)}
 
     def _agg(self, spec: specs.Spec, options: Options, gather: Any = None) -> Any:
         return self._contrast(spec, options, None, gather)
@@ -70,7 +76,7 @@ def _check_running(options: Options) -> None:
 
 
 def _obstacles(frame: Any, call: PortableCall, outline: Job) -> Iterator[tuple[str, str]]:
-    yield from split_evidence.obstacles(call.options, [r.statistic for r in outline.requests])
+    yield from split.obstacles(call.options, [r.statistic for r in outline.requests])
     if call.options.contrast:
         yield "contrast", "use agg, whose groups are independent, so their squared errors add"
     for label in call.columns:

@@ -3,41 +3,31 @@
 import contextlib
 import dataclasses
 import sys
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
-from pdboot._arrays import offsets_of
-from pdboot._engine.batches import Layout
+from pdboot import _notes
 from pdboot._frontends import specs
-from pdboot._frontends.columns import NUMBER
 from pdboot._frontends.dask import objects as dask_objects
 from pdboot._frontends.dask.keys import Grouping
 from pdboot._frontends.dask.objects import Source
 from pdboot._frontends.pandas.accessor import every_column, job_of
 from pdboot._frontends.pandas.groups import Grouped
-from pdboot._inference import analysis, notes
-from pdboot._inference.options import Options
-from pdboot._inference.summary import Summary
+from pdboot._pipeline.contrasts import contrasted
+from pdboot._pipeline.job import Job, Results
+from pdboot._pipeline.matching import Matching
+from pdboot._pipeline.options import DESIGNS, Options
 from pdboot._results import table
-from pdboot._results.job import Job, Named
 from pdboot._statistics.base import Statistic
 from pdboot._typing import Array, Ints
 from pdboot._warnings import ResamplingWarning
 
 _VALUES = "<values>"  # the label of a Series within the frame
-_DESIGNS = ("strata", "cluster", "weights")
-
-
-class Results(NamedTuple):
-    """Some of the table's lanes, with ``group`` counted over the whole collection."""
-
-    lanes: Summary
-    named: Named
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,46 +62,35 @@ class PortableCall:
         rows: pd.DataFrame,
         codes: Ints,
         keys: pd.DataFrame,
-        leaders: Callable[[Layout], Ints | None] | None = None,
+        matching: Matching | None = None,
     ) -> Job:
         spec = self.named | ({specs.EVERY: self.unnamed} if self.unnamed else {})
         designs: dict[str, Any] = {
             option: [self._design(rows, label) for label in labels]
-            for option in _DESIGNS
+            for option in DESIGNS
             if (labels := getattr(self.options, option))
         }
         options = dataclasses.replace(self.options, **designs)
-        return job_of(self.grouped(rows, codes, keys), spec, options, leaders=leaders)
+        job = job_of(self.grouped(rows, codes, keys), spec, options, matching)
+        return dataclasses.replace(job, complete=False)
 
     def outline(self, empty: pd.DataFrame, keys: pd.DataFrame) -> Job:
         """The job without rows or groups, which checks the call and names the results."""
         job = self.job(empty, np.empty(0, np.int64), keys.iloc[: int(not self.grouping.sources)])
         return dataclasses.replace(job, keys=job.keys.iloc[:0])
 
-    def table(
-        self, outline: Job, keys: pd.DataFrame, found: Sequence[Results], references: Any = None
-    ) -> pd.DataFrame:
-        lanes = {name: np.concatenate([r.lanes[name] for r in found]) for name in found[0].lanes}
-        firsts = offsets_of(np.array([len(r.named.names) for r in found]))
-        named = Named(
-            [name for r in found for name in r.named.names],
-            np.concatenate([r.named.codes + firsts[i] for i, r in enumerate(found)]),
-        )
-        job = dataclasses.replace(outline, keys=keys)
-        result = table.build(job, lanes, named, self.options, references, warn=False)
+    def table(self, keys: pd.DataFrame, found: Sequence[Results], references: Any = None) -> Any:
+        """Given results whose "group" is counted over the whole collection."""
+        results = Results.joined(found, self.options)
+        result = table.build(keys, results, self.options, references, _report)
         result.attrs["pdboot"] = self.record
-        _report(lanes["note"])
         return result
 
     def blank_table(self, outline: Job, references: Any = None) -> pd.DataFrame:
         """The table's columns and dtypes."""
-        lanes = analysis.gather([], [], self.options)
-        names = [name for request in outline.names for name in request]
-        if self.options.contrast:
-            ratio = self.options.contrast == "ratio"
-            names = [name._replace(kind=NUMBER if ratio else name.kind.spread) for name in names]
-        named = Named(names, np.empty(0, np.int64))
-        return self.table(outline, outline.keys, [Results(lanes, named)], references)
+        none = Results.none(outline)
+        names = [name._replace(kind=contrasted(name.kind, self.options)) for name in none.names]
+        return self.table(outline.keys, [Results(none.lanes, names)], references)
 
 
 def _report(bits: Array) -> None:
@@ -120,8 +99,8 @@ def _report(bits: Array) -> None:
     if distributed is not None and bits.any():
         with contextlib.suppress(ValueError):
             distributed.get_worker()
-            return distributed.warn(notes.message(bits), ResamplingWarning)
-    notes.report(bits)
+            return distributed.warn(_notes.message(bits), ResamplingWarning)
+    _notes.report(bits)
 
 
 def prepare(source: Source, spec: specs.Spec, options: Options) -> tuple[Any, PortableCall, Job]:
@@ -129,7 +108,7 @@ def prepare(source: Source, spec: specs.Spec, options: Options) -> tuple[Any, Po
     joined = _Joined(source.parent)
     sources = tuple(joined.label(key, f"key {i}") for i, key in enumerate(source.by))
     designs: dict[str, Any] = {
-        name: joined.design(name, getattr(options, name)) for name in _DESIGNS
+        name: joined.design(name, getattr(options, name)) for name in DESIGNS
     }
     frame = joined.frame
     index_name = dask_objects.empty(frame).index.name
@@ -155,7 +134,7 @@ def prepare(source: Source, spec: specs.Spec, options: Options) -> tuple[Any, Po
     call.outline(empty, keys)  # on all columns, so that an error can suggest any of them
 
     statistics = specs.statistics_of(spec)
-    if series is None and not any(map(specs.whole_rows, statistics)):
+    if series is None and not any(statistic.whole_rows for statistic in statistics):
         read = [*call.named, *(label for s in statistics for label in s.columns)]
         call = dataclasses.replace(call, columns=[c for c in columns if c in read])
     needed = [*call.columns, *design_labels, *sources]

@@ -1,6 +1,5 @@
 """Bring each group's rows together, in their order, and run the pandas engine on them."""
 
-import dataclasses
 import functools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -12,15 +11,14 @@ import pandas as pd
 from pdboot._frontends.dask import keys as dask_keys
 from pdboot._frontends.dask import objects as dask_objects
 from pdboot._frontends.dask import packing as dask_packing
-from pdboot._frontends.dask.call import PortableCall, Results
+from pdboot._frontends.dask.call import PortableCall
 from pdboot._frontends.dask.graph import Graph, Key, lazy_frame
 from pdboot._frontends.dask.keys import Grouping, Groups
 from pdboot._frontends.dask.packing import Categories, Packing
 from pdboot._frontends.keys import key_hashes
-from pdboot._inference import analysis
-from pdboot._results import contrast
-from pdboot._results.contrast import Matching
-from pdboot._results.job import Job, Named
+from pdboot._pipeline.job import Job, Results
+from pdboot._pipeline.matching import Matching, by_key
+from pdboot._pipeline.run import run
 from pdboot._typing import Ints
 
 _GROUP, _FAMILY = "group", "family"
@@ -33,7 +31,6 @@ class GatherPlan:
     """A family is the groups that must share a partition: one, except in a contrast."""
 
     call: PortableCall
-    outline: Job
     empty: pd.DataFrame
     reference: Any
     family: list[int]  # the keys that a family has in common
@@ -61,10 +58,10 @@ class Census:
 
 
 def lazy_table(frame: Any, call: PortableCall, outline: Job, reference: Any = None) -> Any:
-    compared = contrast.by_key(outline.keys, reference) if call.options.contrast else {}
+    compared = by_key(outline.keys, reference) if call.options.contrast else {}
     family = [i for i, name in enumerate(outline.keys.columns) if name not in compared]
     empty = dask_objects.empty(frame)
-    plan = GatherPlan(call, outline, empty, reference, family, Packing.of(empty))
+    plan = GatherPlan(call, empty, reference, family, Packing.of(empty))
     references = Matching.of(outline.keys, reference).labels if call.options.contrast else None
     meta = call.blank_table(outline, references)
     move = functools.partial(_move, plan, dask.config.get(_SHUFFLE_METHOD, None))
@@ -153,22 +150,13 @@ def _results(
 ) -> Results:
     """Of the groups ``own``, which ``codes`` counts among themselves."""
     keys = census.groups.keys.take(own).reset_index(drop=True)
-    if census.matching is None:
-        job = plan.call.job(rows, codes, keys)
-        # Whether d exceeds every group is not for one partition to say; each gets its note.
-        unlimited = dataclasses.replace(job.options, d=None)
-        parts = analysis.plan(job.layout, job.requests, unlimited, kept=False)
-        summaries = analysis.summarise(parts, job.options, keep=False)
-        lanes = analysis.gather(parts, summaries, job.options)
-        named = Named.of(job, parts, lanes)
-    else:
-        whole = census.matching
-        matching = Matching(
-            pd.factorize(whole.families[own])[0], whole.is_reference[own], whole.labels.take(own)
-        )
-        job = plan.call.job(rows, codes, keys, matching.leaders)
-        lanes, named = contrast.compared(job, matching)
-    return Results(lanes | {"group": own[lanes["group"]]}, named)
+    matching = census.matching and Matching(
+        pd.factorize(census.matching.families[own])[0],
+        census.matching.is_reference[own],
+        census.matching.labels.take(own),
+    )
+    found = run(plan.call.job(rows, codes, keys, matching))
+    return Results(found.lanes | {"group": own[found.lanes["group"]]}, found.names)
 
 
 def tabulate(
@@ -183,4 +171,4 @@ def tabulate(
     if len(deserted) or not results:
         results.append(_results(plan, census, deserted, plan.empty, np.empty(0, np.int64)))
     references = None if census.matching is None else census.matching.labels
-    return plan.call.table(plan.outline, census.groups.keys, results, references)
+    return plan.call.table(census.groups.keys, results, references)

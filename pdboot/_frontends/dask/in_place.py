@@ -1,4 +1,4 @@
-"""Moment statistics without moving rows: the passes of ``_engine.split_rows`` as Dask tasks."""
+"""Moment statistics without moving rows: the passes of ``_pipeline.split`` as Dask tasks."""
 
 import functools
 from collections import Counter, defaultdict
@@ -9,24 +9,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pdboot import _notes
 from pdboot._arrays import offsets_of
-from pdboot._engine.moment_form import MomentForm
-from pdboot._engine.runner import Work, run_all
-from pdboot._engine.split_rows import Deletions, Rows, Sums, Survey, Whole, resampled_sums
 from pdboot._frontends.columns import NUMBER, label_text, to_floats
 from pdboot._frontends.dask import keys as dask_keys
-from pdboot._frontends.dask.call import PortableCall as Call
-from pdboot._frontends.dask.call import Results
+from pdboot._frontends.dask.call import PortableCall
 from pdboot._frontends.dask.graph import Graph, Key, lazy_frame
 from pdboot._frontends.dask.keys import Groups
 from pdboot._frontends.keys import key_hashes
-from pdboot._inference import analysis, notes, summary
-from pdboot._inference.split_evidence import SplitEvidence
-from pdboot._inference.summary import Summary
+from pdboot._inference.summary import blank
+from pdboot._pipeline import split
+from pdboot._pipeline.job import Job, Results
+from pdboot._pipeline.split import Deletions, Extent, Rows, SplitLane, Sums
+from pdboot._pipeline.threads import Work, run_all
 from pdboot._random.stream import group_keys
-from pdboot._results.job import Job, Named
-from pdboot._statistics.moments import Moments
-from pdboot._typing import Keys
+from pdboot._statistics.moment_totals import Totals
 
 _MOST_REPLICATES = 20_000_000  # over all lanes; each partition reports a few sums for every one
 
@@ -42,16 +39,7 @@ class Surveyed(NamedTuple):
 
     keys: pd.DataFrame
     missing: Counter[Lane]
-    surveys: dict[Lane, Survey]
-
-
-class Placed(NamedTuple):
-    """A lane that has something to compute."""
-
-    survey: Survey
-    form: MomentForm
-    key: Keys
-    stretches: dict[int, tuple[int, int]]  # by partition: the rows before it, and its own
+    extents: dict[Lane, Extent]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,32 +47,23 @@ class Census:
     groups: Groups
     present: Counter[Lane]
     missing: Counter[Lane]
-    placed: dict[Lane, Placed]
+    lanes: dict[Lane, SplitLane]  # those that have something to compute
+    stretches: dict[tuple[Lane, int], tuple[int, int]]  # by partition: rows before it, and its own
 
 
-class Deleting(NamedTuple):
-    """What the last pass is to do in a lane."""
-
-    whole: Whole
-    spreads: bool
-    listed: bool
-
-
-def lazy_table(frame: Any, call: Call, outline: Job) -> Any:
+def lazy_table(frame: Any, call: PortableCall, outline: Job) -> Any:
     return lazy_frame(functools.partial(_lay_out, call, outline), call.blank_table(outline), frame)
 
 
-def _lay_out(call: Call, outline: Job, graph: Graph, keys: list[Key]) -> Key:
+def _lay_out(call: PortableCall, outline: Job, graph: Graph, keys: list[Key]) -> Key:
     shared, named = graph.constant(call), graph.constant(outline)
     partitions = list(enumerate(keys))
     surveyed = [graph.add(survey, shared, rows) for _, rows in partitions]
     census = graph.add(take_census, shared, named, surveyed)
     sums = graph.reduce(merge, [graph.add(resample, shared, census, *p) for p in partitions])
-    orders = graph.add(plan_deletions, shared, census, sums)
-    deleted = graph.reduce(
-        merge, [graph.add(delete, shared, census, orders, *p) for p in partitions]
-    )
-    return graph.add(tabulate, shared, named, census, sums, deleted)
+    totals = graph.add(totals_of, sums)
+    deleted = [graph.add(delete, shared, census, totals, *p) for p in partitions]
+    return graph.add(tabulate, shared, named, census, sums, graph.reduce(merge, deleted))
 
 
 def _quiet(task: Any) -> Any:
@@ -98,7 +77,7 @@ def _quiet(task: Any) -> Any:
     return quiet
 
 
-def _lanes(call: Call, rows: pd.DataFrame) -> Iterator[tuple[Lane, Rows, int]]:
+def _lanes(call: PortableCall, rows: pd.DataFrame) -> Iterator[tuple[Lane, Rows, int]]:
     """Each lane's rows in this partition, and how many more are missing."""
     codes, keys = call.grouping.factorize(rows)
     if call.grouping.keywords.get("dropna"):
@@ -118,7 +97,7 @@ def _lanes(call: Call, rows: pd.DataFrame) -> Iterator[tuple[Lane, Rows, int]]:
 
 
 @_quiet
-def survey(call: Call, rows: pd.DataFrame) -> Surveyed:
+def survey(call: PortableCall, rows: pd.DataFrame) -> Surveyed:
     for label in call.columns:
         if rows[label].dtype != object:
             continue
@@ -132,19 +111,19 @@ def survey(call: Call, rows: pd.DataFrame) -> Surveyed:
     for lane, own, missing in _lanes(call, rows):
         found.missing[lane] = missing
         if own.size:
-            found.surveys[lane] = Survey.of(own)
+            found.extents[lane] = Extent.of(own)
     return found
 
 
 @_quiet
-def take_census(call: Call, outline: Job, surveyed: list[Surveyed]) -> Census:
+def take_census(call: PortableCall, outline: Job, surveyed: list[Surveyed]) -> Census:
     options = call.options
     groups = call.grouping.groups(dask_keys.merge([found.keys for found in surveyed]))
-    census = Census(groups, Counter(), Counter(), {})
-    by_lane: dict[Lane, dict[int, Survey]] = defaultdict(dict)
+    census = Census(groups, Counter(), Counter(), {}, {})
+    by_lane: dict[Lane, dict[int, Extent]] = defaultdict(dict)
     for number, found in enumerate(surveyed):
         census.missing.update(found.missing)
-        for lane, own in found.surveys.items():
+        for lane, own in found.extents.items():
             by_lane[lane][number] = own
     if (held := len(by_lane) * _resamples(call)) > _MOST_REPLICATES:
         raise ValueError(
@@ -152,56 +131,56 @@ def take_census(call: Call, outline: Job, surveyed: list[Surveyed]) -> Census:
             "it is meant for a few large groups, so pass gather=True or lower n_resamples"
         )
     for lane, parts in by_lane.items():
-        whole = Survey.merged(list(parts.values()))
-        census.present[lane] = whole.size
+        extent = Extent.merged(list(parts.values()))
+        census.present[lane] = extent.size
         if options.skipna or not census.missing[lane]:
             statistic = outline.requests[lane.request].statistic
-            assert isinstance(statistic, Moments)
-            sizes = [part.size for part in parts.values()]
-            stretches = zip(offsets_of(np.array(sizes)).tolist(), sizes, strict=False)
-            census.placed[lane] = Placed(
-                whole,
-                whole.form(statistic, options.weights is not None),
-                group_keys(options.rng or 0, np.array([lane.group], np.uint64)),
-                dict(zip(parts, stretches, strict=True)),
-            )
+            stream = group_keys(options.rng or 0, np.array([lane.group], np.uint64))
+            census.lanes[lane] = SplitLane.of(extent, statistic, stream, options)
+            firsts = offsets_of(np.array([part.size for part in parts.values()])).tolist()
+            for (number, part), first in zip(parts.items(), firsts, strict=False):
+                census.stretches[lane, number] = first, part.size
     return census
 
 
-def _resamples(call: Call) -> int:
-    return int(call.options.n_resamples) if call.options.draws_at_random else 0
+def _resamples(call: PortableCall) -> int:
+    return int(call.options.n_resamples) if call.options.scheme_type.random else 0
 
 
 def _stretches(
-    call: Call, census: Census, number: int, rows: pd.DataFrame
+    call: PortableCall, census: Census, number: int, rows: pd.DataFrame
 ) -> Iterator[tuple[Lane, Rows, int]]:
-    """The placed lanes' rows in partition ``number``, and how many come before them."""
+    """The lanes' rows in partition ``number``, and how many come before them."""
     for lane, own, _ in _lanes(call, rows):
-        if lane in census.placed:
-            first, size = census.placed[lane].stretches.get(number, (0, 0))
-            if size != own.size:
-                raise RuntimeError("a partition changed between two readings; .persist() the data")
+        if lane in census.lanes:
+            first, size = census.stretches.get((lane, number), (0, 0))
+            _check_rows(size == own.size)
             if size:
                 yield lane, own, first
 
 
 @_quiet
-def resample(call: Call, census: Census, number: int, rows: pd.DataFrame) -> dict[Lane, Sums]:
+def resample(
+    call: PortableCall, census: Census, number: int, rows: pd.DataFrame
+) -> dict[Lane, Sums]:
     sharing: dict[tuple[int, ...], dict[Lane, Rows]] = defaultdict(dict)
     for lane, own, first in _stretches(call, census, number, rows):
         sharing[lane.group, census.present[lane], first, own.size][lane] = own
-    found, resamples = {}, _resamples(call)
-    for (_, n, first, size), lanes in sharing.items():
-        pairs = [(own, census.placed[lane].form) for lane, own in lanes.items()]
-        drawn = [np.empty((0, 0))] * len(pairs)
-        if resamples:
-            key = census.placed[next(iter(lanes))].key
-            task = functools.partial(resampled_sums, pairs, first, n, key, resamples)
-            work = Work(task, size * resamples, resamples, threaded=True)
-            (drawn,) = run_all([work], call.options.workers, None, progress=False)
-        for lane, (own, form), sums in zip(lanes, pairs, drawn, strict=True):
-            found[lane] = Sums.of(own, form, first, sums)
+    found = {}
+    for (*_, first, size), lanes in sharing.items():
+        pairs = [(census.lanes[lane], own) for lane, own in lanes.items()]
+        drawn = [0] * len(pairs)
+        if count := _resamples(call):
+            work = Work(functools.partial(split.resampled, pairs, first), count, size * count, True)
+            (drawn,) = run_all([work], call.options, str)
+        for lane, (whole, own), sums in zip(lanes, pairs, drawn, strict=True):
+            found[lane] = Sums(whole.totals(own, first), sums)
     return found
+
+
+def _check_rows(add_up: bool) -> None:
+    if not add_up:
+        raise RuntimeError("a partition changed between two readings; .persist() the data")
 
 
 @_quiet
@@ -213,65 +192,56 @@ def merge(parts: list[dict[Lane, Any]]) -> dict[Lane, Any]:
     return {lane: found[0].merged(found) for lane, found in by_lane.items()}
 
 
-def _evidence(placed: Placed, sums: Sums) -> SplitEvidence:
-    return SplitEvidence(Whole(placed.form, sums), placed.survey, placed.key)
-
-
-@_quiet
-def plan_deletions(call: Call, census: Census, sums: dict[Lane, Sums]) -> dict[Lane, Deleting]:
-    jab = call.options.resampler == "boot" and bool(call.options.jab)
-    orders = {}
-    for lane, placed in census.placed.items():
-        e = _evidence(placed, sums[lane])
-        if e.sound:
-            whole = Whole(placed.form, sums[lane]._replace(resampled=np.empty(0)))
-            orders[lane] = Deleting(whole, jab, jab and e.may_count)
-    return orders
+def totals_of(sums: dict[Lane, Sums]) -> dict[Lane, Totals]:
+    """Without the resamples, which the last pass need not be sent."""
+    return {lane: found.totals for lane, found in sums.items()}
 
 
 @_quiet
 def delete(
-    call: Call, census: Census, orders: dict[Lane, Deleting], number: int, rows: pd.DataFrame
+    call: PortableCall, census: Census, totals: dict[Lane, Totals], number: int, rows: pd.DataFrame
 ) -> dict[Lane, Deletions]:
-    return {
-        lane: order.whole.deletions(own, first, order.spreads, order.listed)
-        for lane, own, first in _stretches(call, census, number, rows)
-        if (order := orders.get(lane))
-    }
+    stretches = _stretches(call, census, number, rows)
+    return {k: census.lanes[k].deletions(own, first, totals[k]) for k, own, first in stretches}
 
 
 @_quiet
 def tabulate(
-    call: Call,
+    call: PortableCall,
     outline: Job,
     census: Census,
     sums: dict[Lane, Sums],
     deletions: dict[Lane, Deletions],
 ) -> pd.DataFrame:
-    options = call.options
-
-    def summarised(lane: Lane) -> Summary:
-        n, missing = census.present[lane], census.missing[lane]
-        n += 0 if options.skipna else missing
-        if lane in census.placed:
-            e = _evidence(census.placed[lane], sums[lane])
-            if e.sound:
-                e.deletions = deletions[lane]
-            found = e.summarise(options)
-        elif n:
-            found = summary.blank(np.array([np.nan]), notes.NONFINITE, options)
+    def results(lane: Lane) -> Results:
+        request, n, missing = (
+            outline.requests[lane.request],
+            census.present[lane],
+            census.missing[lane],
+        )
+        if lane in census.lanes:
+            _check_rows(lane in sums and sums[lane].totals.strata[-1] == n)
+            _check_rows(lane in deletions and deletions[lane].shifts.sizes.sum() == n)
+            found = census.lanes[lane].summary(sums[lane], deletions[lane])
+        elif missing and not call.options.skipna:
+            found, n = blank(np.array([np.nan]), _notes.NONFINITE, call.options), n + missing
         else:
-            nothing = outline.requests[lane.request].statistic.when_empty
-            found = summary.blank(np.array([nothing]), notes.EMPTY, options)
+            found = blank(np.array([request.statistic.when_empty]), _notes.EMPTY, call.options)
         group = census.groups.hashes.get_loc(np.uint64(lane.group))
-        counts = lane._asdict() | {"group": group, "n": n, "n_missing": missing, "block": 0}
-        return found | {name: np.array([count], np.int64) for name, count in counts.items()}
+        counts = lane._asdict() | {
+            "group": group,
+            "name": 0,
+            "n": n,
+            "n_missing": missing,
+            "block": 0,
+        }
+        found |= {name: np.array([count], np.int64) for name, count in counts.items()}
+        return Results(found, [request.names[lane.column]])
 
-    pieces = [analysis.gather([], [], options)] + [
-        summarised(Lane(hashed, request, column))
+    each = [
+        results(Lane(hashed, number, column))
         for hashed in census.groups.hashes.tolist()
-        for request, names in enumerate(outline.names)
-        for column in range(len(names))
+        for number, request in enumerate(outline.requests)
+        for column in range(len(request.names))
     ]
-    lanes = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
-    return call.table(outline, census.groups.keys, [Results(lanes, Named.of(outline, [], lanes))])
+    return call.table(census.groups.keys, each) if each else call.blank_table(outline)

@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 
 from pdboot._caching import cached_property
-from pdboot._engine.batches import Layout
 from pdboot._frontends.functions import ids
 from pdboot._frontends.functions.outputs import OutputError, Outputs
 from pdboot._frontends.functions.source import Source
-from pdboot._results.pickling import LostFunctionError
+from pdboot._pipeline.job import Layout
+from pdboot._records import LostFunctionError, stored
 from pdboot._statistics.base import parameter, takes
-from pdboot._statistics.names import of_function
+from pdboot._statistics.functions import of_function
 from pdboot._typing import Bools, Floats, Ints
 
 _PROBES = 3
@@ -36,6 +36,7 @@ class _TrialWarning(Warning, metaclass=_WhileOnTrial):
     """Any warning in a trial call. ``catch_warnings`` would hide those of other threads too."""
 
 
+@stored("binder")
 @dataclass(frozen=True, eq=False)
 class Binder:
     """Binds a function to the rows of one column, or of the whole object, in one group."""
@@ -52,11 +53,6 @@ class Binder:
 
     def __call__(self, function: Callable[..., Any], group: int, column: int, rows: Ints) -> Any:
         return BoundFunction(function, self, group, column, rows)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "select" in state:  # 0.1.0 stored a partial of the function that makes the source
-            state |= {"source": state.pop("select")(), "ignore_index": False}
-        vars(self).update(state)
 
 
 class BoundFunction:
@@ -82,6 +78,8 @@ class BoundFunction:
             data, self._attributes = data.to_numpy(), {}
         elif how.ignore_index:
             data.index = pd.RangeIndex(n)
+        elif isinstance(data.index, pd.RangeIndex):  # taking from one is slow
+            data.index = pd.Index(data.index.to_numpy(), name=data.index.name)
         self._data, self._ignore_index = data, how.ignore_index and not how.raw
         self._renumbered: ids.Codes = {}
         self._axis = {"axis": 0} if data.ndim == 1 and _needs_axis(function) else {}
@@ -168,7 +166,12 @@ class BoundFunction:
         return found
 
     def _call(self, rows: Ints, new: ids.Ids, weights: Floats | None) -> Any:
-        data = self._data.take(rows, axis=0)
+        if self._array is not None and type(self._data) is pd.Series:  # thrice as quick as take
+            data = pd.Series(
+                self._array[rows], self._data.index[rows], name=self._data.name, copy=False
+            )
+        else:
+            data = self._data.take(rows, axis=0)
         ids.relabel(data, new | {ids.LABELS: range(len(rows))} if self._ignore_index else new)
         for name, value in self._attributes.items():
             object.__setattr__(data, name, value)
@@ -199,7 +202,7 @@ class BoundFunction:
             result = self._function(self._array.take(rows), axis=-1, **extra)
             if isinstance(result, dict):
                 result = [result[label] for label in self.outputs.labels]  # type: ignore[union-attr]
-            found = np.ma.array(result, float, copy=True).filled(np.nan)
+            found: Floats = np.ma.array(result, float, copy=True).filled(np.nan)
         except Exception:
             return None
         if found.shape[-1:] != (len(rows),) or found.size != len(rows) * len(self.estimate):
@@ -230,17 +233,8 @@ class BoundFunction:
                 return weight
         raise ValueError(
             f"the function gives another value with equal weights than with none{self._place}, "
-            "so it cannot be differentiated; make the two agree"
+            "so its rows cannot be reweighted; make the two agree"
         )
-
-
-class Call(BoundFunction):
-    """As 0.1.0 pickled it. It goes on treating resamples as it did for the stored replicates."""
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _attributes={}, _ignore_index=False)
-        self._renumbered = dict.fromkeys(self._renumbered)
-        self._tabulated = self._not_tabulated = np.ones(len(self.estimate), bool)
 
 
 def _close(a: Floats, b: Floats, relative: float = _AGREEMENT) -> bool:

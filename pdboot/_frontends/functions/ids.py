@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdboot._engine.design import arrange
+from pdboot._schemes.design import arrange
 from pdboot._typing import EPS, Floats, Ints
 from pdboot._warnings import warn
 

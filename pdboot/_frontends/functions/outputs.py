@@ -13,7 +13,7 @@ import pandas as pd
 
 from pdboot._caching import cached_property
 from pdboot._frontends.columns import NUMBER, Kind, label_text, to_floats
-from pdboot._results.job import Name
+from pdboot._pipeline.job import Name
 from pdboot._typing import Bools, Floats
 
 _NUMBERS = (float, int, np.floating, np.integer, np.bool_)
@@ -51,7 +51,8 @@ class Outputs:
             if not labels.is_unique:
                 raise OutputError("the function returned repeated labels, which cannot be aligned")
             at = labels.get_indexer(self.labels) if len(labels) else np.full(len(self.kinds), -1)
-            values = np.append(values, np.nan if values.dtype.kind in "biuf" else None)[at]
+            absent: Any = np.nan if values.dtype.kind in "biuf" else None
+            values = np.append(values, absent)[at]
         elif len(values) != len(self.kinds):
             if skip_errors or (labels is None and pd.isna(values[0])):
                 return np.nan
@@ -148,7 +149,7 @@ def _float(value: Any, kind: Kind) -> float:
     found = _kind(value)
     if found.name != kind.name:
         raise _not_a_number(value)
-    if kind is NUMBER:
+    if kind == NUMBER:
         return float(value)
     time = pd.Timedelta(value) if kind.name == "timedelta" else pd.Timestamp(value)
     return float(int(time.as_unit(kind.unit).asm8.astype(np.int64)) - kind.origin)

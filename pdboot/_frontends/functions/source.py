@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pdboot._frontends.columns import NUMBER, to_floats
+from pdboot._records import stored
 from pdboot._typing import Array, Floats, Ints
 
 
+@stored("source")
 @dataclass(frozen=True, eq=False)
 class Source:
     index: pd.Index
@@ -40,4 +42,4 @@ class Source:
 
 def _numbers(values: Array) -> Array:
     floats, kind = to_floats(pd.Series(values, copy=False), "")
-    return floats if kind is NUMBER else values
+    return floats if kind == NUMBER else values

@@ -1,40 +1,43 @@
 """The accessors on pandas objects: from a frame and a ``stat`` argument to a job."""
 
-import difflib
 import functools
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pdboot._engine.batches import Layout, Request
 from pdboot._frontends import designs, specs
 from pdboot._frontends.columns import NUMBER, Kind, label_text, to_floats, usable_columns
 from pdboot._frontends.functions.calls import Binder
 from pdboot._frontends.functions.source import Source
 from pdboot._frontends.methods import Accessor
 from pdboot._frontends.pandas.groups import Grouped, design_values, grouped, register
-from pdboot._inference.options import Options
-from pdboot._results import contrast, fits, table
-from pdboot._results.job import Job, Name
-from pdboot._statistics.base import Statistic, UserFunction
-from pdboot._typing import Floats, Ints
+from pdboot._messages import suggestion
+from pdboot._pipeline.job import Job, Name, Request
+from pdboot._pipeline.matching import Matching
+from pdboot._pipeline.options import DESIGNS, Options
+from pdboot._pipeline.run import run
+from pdboot._results import fits, table
+from pdboot._statistics.base import Statistic
+from pdboot._typing import Floats
 
 Reads = tuple[int, ...]  # the positions of the columns that one result is computed from
 
 
 class _Pandas(Accessor):
     def _agg(self, spec: specs.Spec, options: Options) -> Any:
-        return table.agg(job_of(grouped(self._obj), spec, options))
+        job = job_of(grouped(self._obj), spec, options)
+        return table.build(job.keys, run(job), options)
 
     def _fit(self, spec: specs.Spec, options: Options) -> Any:
         return fits.fit(job_of(grouped(self._obj), spec, options, copy=True))
 
     def _contrast(self, spec: specs.Spec, options: Options, reference: Any) -> Any:
         g = grouped(self._obj)
-        matching = contrast.Matching.of(g.keys, reference)
-        return contrast.contrast(job_of(g, spec, options, leaders=matching.leaders), matching)
+        matching = Matching.of(g.keys, reference)
+        results = run(job_of(g, spec, options, matching))
+        return table.build(g.keys, results, options, matching.labels)
 
 
 class Boot(_Pandas, resampler="boot"):
@@ -54,17 +57,16 @@ def job_of(
     g: Grouped,
     spec: specs.Spec,
     options: Options,
+    matching: Matching | None = None,
     copy: bool = False,
-    leaders: Callable[[Layout], Ints | None] | None = None,
 ) -> Job:
     """With ``copy``, later changes to the user's data cannot reach the job."""
     found: dict[str, designs.Found] = {
-        option: design_values(g, getattr(options, option), option)
-        for option in ("strata", "cluster", "weights")
+        option: design_values(g, getattr(options, option), option) for option in DESIGNS
     }
-    layout = designs.layout_of(len(g.data), g.codes, g.keys, found, options, leaders)
-    designs.check_time_order(g.data.index, layout)
-    functions = [s for s in specs.statistics_of(spec) if isinstance(s, UserFunction)]
+    layout = designs.layout_of(len(g.data), g.codes, g.keys, found, options, matching)
+    designs.check_time_order(g.data.index, layout, g.parent)
+    functions = [s for s in specs.statistics_of(spec) if s.function is not None]
     data = g.data.copy() if copy and any(s.whole_rows for s in functions) else g.data
     design_columns = [name for pairs in found.values() for name, _ in pairs if name is not None]
     columns = _Columns(data, copy, bool(functions) or callable(options.studentize))
@@ -79,22 +81,22 @@ def job_of(
         repeats=options.resampler == "boot",
     )
 
-    requests, names = [], []
+    requests = []
     for statistic, places in _wanted(g, spec, design_columns).items():
-        if specs.whole_rows(statistic):
+        if statistic.whole_rows:
             labels, kinds = [label_text(data.name) if data.ndim == 1 else ""], [NUMBER]
             values = columns.for_block_length(design_columns, options.block == "auto")
-            source = _whole_rows(data)
+            source = Source(data.index, intact={0: data}, whole_rows=True)
         else:
             reads = list(places.values())
             values, source = columns.read(reads)
             labels = [", ".join(columns.labels[i] for i in read) for read in reads]
             kinds = [columns.result_kind(statistic, read) for read in reads]
-        requests.append(Request(statistic, values, bind(source, labels)))
         results = zip(labels, kinds, places, strict=True)
-        names.append([Name(label, statistic.name, kind, place) for label, kind, place in results])
+        names = [Name(label, statistic.name, kind, place) for label, kind, place in results]
+        requests.append(Request(statistic, values, bind(source, labels), names))
     clusters = tuple(values.copy() for _, values in found["cluster"] if copy)
-    return Job(layout, requests, names, g.keys, data.index, options, clusters)
+    return Job(layout, requests, options, g.keys, data.index, clusters, matching)
 
 
 def _wanted(
@@ -132,10 +134,7 @@ def _positions(data: pd.Series | pd.DataFrame, label: Hashable) -> list[int]:
     labels = pd.Index([data.name], tupleize_cols=False) if data.ndim == 1 else data.columns
     if label in labels:
         return np.atleast_1d(np.arange(len(labels))[labels.get_loc(label)]).tolist()
-    by_text: Mapping[str, Any] = {str(own).strip().lower(): own for own in labels}
-    close = difflib.get_close_matches(str(label).strip().lower(), by_text, n=1)
-    hint = f"did you mean {by_text[close[0]]!r}?" if close else f"choose from {[*labels[:12]]}"
-    raise KeyError(f"{label!r} is not a column here; {hint}")
+    raise KeyError(f"{label!r} is not a column here; {suggestion(label, labels)}")
 
 
 def _reads(data: pd.Series | pd.DataFrame, statistic: Statistic) -> Reads:
@@ -182,7 +181,8 @@ class _Columns:
             times = {c: self._column(reads[c][0]).copy() for c in timed}
             # Only for functions: attrs and subclasses might keep a fit from pickling.
             like = self._column(reads[0][0]).iloc[:0].copy() if self._for_functions else None
-            self._read[tuple(reads)] = values, _argument(values, names, times, index, like)
+            source = Source(index, values, names, times, like, as_frame=values.shape[1] > 1)
+            self._read[tuple(reads)] = values, source
         return self._read[tuple(reads)]
 
     def result_kind(self, statistic: Statistic, read: Reads) -> Kind:
@@ -198,12 +198,3 @@ class _Columns:
         if not numeric:
             raise ValueError("block='auto' needs a numeric column to go by; pass a block length")
         return self._floats(numeric)[None].copy()
-
-
-# Fits pickled by 0.1.0 name these two functions, and hold their arguments in this order.
-def _argument(values: Floats, names: Any, times: Any, index: pd.Index, like: Any = None) -> Source:
-    return Source(index, values, names, times, like, as_frame=values.shape[1] > 1)
-
-
-def _whole_rows(data: pd.Series | pd.DataFrame) -> Source:
-    return Source(data.index, intact={0: data}, whole_rows=True)

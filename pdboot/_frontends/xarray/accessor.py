@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 import xarray as xr
@@ -14,16 +14,20 @@ from pdboot._frontends.xarray import chunks, jobs
 from pdboot._frontends.xarray.groups import GROUPED, labels_along, plain, source_of
 from pdboot._frontends.xarray.rows import Dims, PendingLayout, resampled_dims, row_variables
 from pdboot._frontends.xarray.targets import targets_of
-from pdboot._inference.options import Options
-from pdboot._results import cells, dataset
+from pdboot._pipeline.contrasts import contrasted
+from pdboot._pipeline.job import Job
+from pdboot._pipeline.matching import Matching
+from pdboot._pipeline.options import Option, Options
+from pdboot._results import cells, dataset, fits
 from pdboot._results.cells import Slot, Target
-from pdboot._results.contrast import Matching
-from pdboot._results.job import Job
-from pdboot._statistics.base import UserFunction
+
+_DIM = (
+    "name or list of names: The dimensions to resample along; by default all, or the grouped ones."
+)
 
 
 class _Xarray(Accessor):
-    _extra = ("dim",)
+    _extra: ClassVar = {"dim": Option(None, None, _DIM)}
 
     def _agg(self, spec: specs.Spec, options: Options, dim: Any = None) -> Any:
         return _Reduction(self._obj, spec, options, dim).result()
@@ -76,9 +80,9 @@ class _Reduction:
         design_names = tuple(role.name for role, _ in self._design if role.name is not None)
         self._targets = targets_of(source, spec, dims, design_names)
         cells.check_kinds(
-            Slot(t.column, t.statistic.name, cells.contrasted(t.kind, options))
+            Slot(t.column, t.statistic.name, contrasted(t.kind, options))
             for t in self._targets
-            if not isinstance(t.statistic, UserFunction)
+            if t.statistic.function is None
         )
         self._chunked = any(
             self._data.variables[name].chunks is not None for t in self._targets for name in t.reads
@@ -91,7 +95,7 @@ class _Reduction:
         kept = self._kept(spec, dims).assign_coords(source.coords)
         groups = {name: len(level) for name, level in source.levels.items()}
         matching = Matching.of(self._keys, reference) if options.contrast else None
-        self._grid = dataset.Grid(kept, groups, matching)
+        self._grid = dataset.Grid(kept, groups, matching, self._targets)
 
     def _kept(self, spec: specs.Spec, dims: Dims) -> xr.Dataset:
         """The cells' coordinates, and the variables that xarray's reductions pass through."""
@@ -114,9 +118,7 @@ class _Reduction:
             return self._grid.of_pieces(pieces, self._options).unify_chunks()
         work = [(self._job(targets), targets) for targets in self._by_rows.values()]
         found = {
-            lanes.target: lanes
-            for job, targets in work
-            for lanes in cells.run(job, targets, self._grid.matching)
+            lanes.target: lanes for job, targets in work for lanes in cells.lanes_of(job, targets)
         }
         return self._grid.of_lanes([found[target] for target in self._targets], self._options)
 
@@ -133,7 +135,8 @@ class _Reduction:
                 f"a fit has one set of rows, but {one.column!r} lies along {list(one.rows)} and "
                 f"{other.column!r} along {list(other.rows)}; fit them separately"
             )
-        return dataset.fit(self._job(targets, for_fit=True), targets, self._grid)
+        grid = dataclasses.replace(self._grid, kept=self._grid.kept.copy(deep=True))
+        return fits.fit(self._job(targets, for_fit=True), grid)
 
     def _rows(self, target: Target, options: Options) -> tuple[PendingLayout, list[xr.Variable]]:
         """The target's rows, the last dimension varying fastest, and the design over them."""

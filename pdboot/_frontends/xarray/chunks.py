@@ -9,15 +9,14 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import xarray as xr
 
-from pdboot._engine.batches import Layout
 from pdboot._frontends.xarray import jobs
-from pdboot._frontends.xarray.rows import DESIGN_OPTIONS, PendingLayout
-from pdboot._inference.options import Options
+from pdboot._frontends.xarray.rows import PendingLayout
+from pdboot._pipeline.contrasts import contrasted
+from pdboot._pipeline.job import Layout, Name
+from pdboot._pipeline.options import DESIGNS, Options
 from pdboot._results import cells
 from pdboot._results.cells import Field, Slot, Target
 from pdboot._results.dataset import Piece
-from pdboot._results.job import Name
-from pdboot._statistics.base import UserFunction
 from pdboot._typing import Array
 
 _MOST_VALUES = 2**24  # in a chunk that has been joined along the resampled dimensions
@@ -36,7 +35,7 @@ def task_options(options: Options) -> Options:
             "leave it out, and use dask.diagnostics.ProgressBar"
         )
     # The design reaches a task as its arguments, and need not be sent with it as well.
-    design = {name: name for name in DESIGN_OPTIONS if getattr(options, name) is not None}
+    design = {name: name for name in DESIGNS if getattr(options, name) is not None}
     return dataclasses.replace(options, workers=options.workers or 1, progress=False, **design)  # type: ignore[arg-type]
 
 
@@ -53,7 +52,7 @@ def _resample(
     sizes = dict(zip(target.cells, reads[0].shape, strict=False))
     target = dataclasses.replace(target, cells=sizes)
     job = jobs.job_of(rows, rows.layout(design), [target], lambda _: reads, None)
-    (lanes,) = cells.run(job, [target], rows.matching)
+    (lanes,) = cells.lanes_of(job, [target])
     found = {(*slot[:2], slot.kind.name) for slot in lanes.slots() if slot is not lanes.default}
     if not found <= {(*slot[:2], slot.kind.name) for slot in slots}:
         raise ValueError(
@@ -73,7 +72,7 @@ def piece_of(
 ) -> Piece:
     """`reads` lie along the target's cells and then its rows, and `design` along its rows."""
     slots = _expected(target, reads, rows)
-    slots = [slot._replace(kind=cells.contrasted(slot.kind, rows.options)) for slot in slots]
+    slots = [slot._replace(kind=contrasted(slot.kind, rows.options)) for slot in slots]
     fields = cells.fields(target, slots[0].kind, rows.options, lazy=True)
     inputs = [_whole_rows(variable, target) for variable in reads]
     inputs += [variable.chunk(-1) for variable in design]
@@ -118,7 +117,7 @@ def _expected(target: Target, reads: Sequence[xr.Variable], rows: PendingLayout)
     """The outputs. A function's are learnt by calling it on made-up values, as Dask does."""
     statistic, n = target.statistic, len(rows.index)
     name = Name(target.column, statistic.name, target.kind, 0)
-    if not isinstance(statistic, UserFunction):
+    if statistic.function is None:
         return [target.slot(name)]
     weights = None if rows.options.weights is None else np.ones(n)
     layout = Layout(n, None, np.zeros(1, np.uint64), weights=weights)

@@ -82,7 +82,8 @@ def labels_along(data: xr.Dataset | xr.DataArray, dim: Hashable) -> pd.Index:
 
 def plain(variable: xr.Variable) -> xr.Variable:
     """Over a NumPy or Dask array. Quantities become their magnitudes, and ``units`` says which."""
-    dims, data = variable.dims, variable._data  # .data would load a file
+    dims = variable.dims
+    data: Any = variable._data  # .data would load a file
     if hasattr(data, "magnitude"):
         return xr.Variable(dims, data.magnitude, {"units": str(data.units)})
     if isinstance(variable.dtype, np.dtype):

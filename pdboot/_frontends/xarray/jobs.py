@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdboot._engine.batches import Layout, Request
 from pdboot._frontends import designs, specs
 from pdboot._frontends.columns import NUMBER, Kind, to_floats
 from pdboot._frontends.functions.calls import Binder
 from pdboot._frontends.functions.source import Source
-from pdboot._frontends.xarray.rows import Rows
+from pdboot._frontends.xarray.rows import PendingLayout
+from pdboot._pipeline.job import Job, Layout, Name, Request
+from pdboot._records import stored
 from pdboot._results.cells import Target
-from pdboot._results.job import Job, Name
 from pdboot._typing import Array, Floats
 
 
+@stored("cell labels")
 @dataclasses.dataclass(frozen=True, eq=False)
 class CellLabels:
     """Text such as ``t[lat=10, lon=20]`` for each cell, made only when asked for."""
@@ -35,7 +36,7 @@ class CellLabels:
 
 
 def job_of(
-    rows: Rows,
+    rows: PendingLayout,
     layout: Layout,
     targets: Sequence[Target],
     read: Callable[[Target], Sequence[Array]],
@@ -49,9 +50,9 @@ def job_of(
     """
     designs.check_time_order(rows.index, layout)
     converted: dict[Any, tuple[list[Array], Floats, Kind]] = {}
-    requests, names, first = [], [], 0
+    requests, first = [], 0
     for target in targets:
-        statistic, key = target.statistic, (target.reads, specs.whole_rows(target.statistic))
+        statistic, key = target.statistic, (target.reads, target.statistic.whole_rows)
         if key not in converted:
             shape = (math.prod(target.cells.values()), len(rows.index))
             arrays = [np.reshape(array, shape) for array in read(target)]
@@ -59,24 +60,24 @@ def job_of(
             converted[key] = arrays, *_floats(target, arrays, rows)
         arrays, values, kind = converted[key]
         own = {} if indexes is None else {dim: indexes[dim] for dim in target.cells}
-        labels = CellLabels(target.column, own)
-        requests.append(Request(statistic, values, binder(target, arrays, rows, layout, labels)))
+        bind = binder(target, arrays, rows, layout, CellLabels(target.column, own))
 
         name = Name(target.column, statistic.name, specs.result_kind(statistic, kind, ""), 0)
         places = range(first, first + len(values))
         first = places.stop
         # The outputs of a function of whole rows take over the column's label.
-        part = "statistic" if specs.whole_rows(statistic) else "column"
+        part = "statistic" if statistic.whole_rows else "column"
         cells = CellLabels(getattr(name, part), own)
         changes: Iterator[Any] = ({part: cells[i], "place": at} for i, at in enumerate(places))
-        names.append([name._replace(**c) for c in changes] if for_fit else [name] * len(values))
-    return Job(layout, requests, names, rows.keys, rows.index, rows.options)
+        names = [name._replace(**c) for c in changes] if for_fit else [name] * len(values)
+        requests.append(Request(statistic, values, bind, names))
+    return Job(layout, requests, rows.options, rows.keys, rows.index, matching=rows.matching)
 
 
-def _floats(target: Target, arrays: list[Array], rows: Rows) -> tuple[Floats, Kind]:
+def _floats(target: Target, arrays: list[Array], rows: PendingLayout) -> tuple[Floats, Kind]:
     """The values as a request holds them, (cells, reads, rows), and what they stand for."""
     shape = arrays[0].shape
-    if specs.whole_rows(target.statistic):
+    if target.statistic.whole_rows:
         # Such a function reads the arrays themselves; these only set the block length.
         if rows.options.block != "auto":
             return np.empty((shape[0], 0, shape[1])), NUMBER
@@ -90,11 +91,13 @@ def _floats(target: Target, arrays: list[Array], rows: Rows) -> tuple[Floats, Ki
     return (columns[0][:, None] if len(columns) == 1 else np.stack(columns, axis=1)), kind
 
 
-def binder(target: Target, arrays: list[Array], rows: Rows, layout: Layout, labels: Any) -> Binder:
+def binder(
+    target: Target, arrays: list[Array], rows: PendingLayout, layout: Layout, labels: Any
+) -> Binder:
     """How functions get a cell's rows: as the Series or DataFrame that pandas would give them."""
-    whole_rows = specs.whole_rows(target.statistic)
+    names, whole_rows = [target.names] * len(arrays[0]), target.statistic.whole_rows
     return Binder(
-        _argument(arrays, target.names, target.as_frame, whole_rows, rows.index),
+        Source(rows.index, arrays, names, as_frame=target.as_frame, whole_rows=whole_rows),
         labels,
         keys=rows.keys,
         layout=layout,
@@ -104,8 +107,3 @@ def binder(target: Target, arrays: list[Array], rows: Rows, layout: Layout, labe
         ignore_index=rows.options.ignore_index,
         repeats=rows.options.resampler == "boot",
     )
-
-
-# Fits pickled by 0.1.0 name this function, and hold its arguments in this order.
-def _argument(arrays: list[Array], names: Any, frame: bool, whole: bool, index: pd.Index) -> Source:
-    return Source(index, arrays, [names] * len(arrays[0]), as_frame=frame, whole_rows=whole)

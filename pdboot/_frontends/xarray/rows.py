@@ -9,17 +9,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdboot._engine.batches import Layout
 from pdboot._frontends import designs
 from pdboot._frontends.lookup import RowOrder, aligned
 from pdboot._frontends.xarray.groups import THE_ARRAY, Source, labels_along, plain
-from pdboot._inference.options import Options
 from pdboot._messages import suggestion
-from pdboot._results.contrast import Matching
+from pdboot._pipeline.job import Layout
+from pdboot._pipeline.matching import Matching
+from pdboot._pipeline.options import DESIGNS, Options
 from pdboot._typing import Array
 
 Dims = tuple[Hashable, ...]
-DESIGN_OPTIONS = ("strata", "cluster", "weights")
 _GROUPS = "the groups"
 _ARRAYS = (xr.DataArray, xr.Variable, pd.Series, pd.DataFrame, np.ndarray)
 
@@ -44,17 +43,14 @@ class PendingLayout:
     def layout(self, values: Sequence[Array]) -> Layout:
         """`values` has an array over the resampled dimensions for each of `roles`."""
         codes = None
-        found: dict[str, Any] = {option: [] for option in DESIGN_OPTIONS}
+        found: dict[str, Any] = {option: [] for option in DESIGNS}
         for (option, name), array in zip(self.roles, values, strict=True):
             if option == _GROUPS:
                 codes = array.astype(np.int64).ravel()
             else:
                 found[option].append((name, pd.Series(array.ravel(), self.index, name=name)))
-        leaders = None if self.matching is None else self.matching.leaders
-        return designs.layout_of(len(self.index), codes, self.keys, found, self.options, leaders)
-
-
-Rows = PendingLayout
+        size = len(self.index)
+        return designs.layout_of(size, codes, self.keys, found, self.options, self.matching)
 
 
 def resampled_dims(source: Source, dim: Any, options: Options) -> Dims:
@@ -98,7 +94,7 @@ def row_variables(source: Source, dims: Dims, options: Options) -> list[tuple[Ro
     """The groups' codes and the design options, as variables over some of `dims`."""
     found = [] if source.codes is None else [(Role(_GROUPS, None), source.codes)]
     sizes = {dim: source.data.sizes[dim] for dim in dims}
-    for option in DESIGN_OPTIONS:
+    for option in DESIGNS:
         for item in _items(source.data, getattr(options, option), option, sizes):
             name, variable = _resolved(source.data, item, option, sizes)
             if others := [dim for dim in variable.dims if dim not in dims]:

@@ -12,7 +12,7 @@ from pdboot._frontends.xarray.groups import THE_ARRAY, Source, plain
 from pdboot._frontends.xarray.rows import Dims
 from pdboot._messages import suggestion
 from pdboot._results.cells import Target
-from pdboot._statistics.base import Statistic, UserFunction
+from pdboot._statistics.base import Statistic
 
 Names = tuple[Hashable, ...]  # of variables
 _SAMPLE = 100
@@ -82,7 +82,7 @@ def _variable(source: Source, label: Hashable, dims: Dims) -> Hashable:
 
 
 def _reads(source: Source, statistic: Statistic, dims: Dims) -> Names:
-    if not specs.whole_rows(statistic):
+    if not statistic.whole_rows:
         if source.array is not None and source.array.name not in statistic.columns:
             raise TypeError(
                 f"{statistic.name} reads two variables, and this is a DataArray; call it on a "
@@ -103,7 +103,7 @@ def _target(
     variables = [data.variables[name] for name in reads]
     sizes = {dim: size for variable in variables for dim, size in variable.sizes.items()}
     labels = [label_text(source.name(name)) for name in reads]
-    if specs.whole_rows(statistic):
+    if statistic.whole_rows:
         column, kind = "" if source.array is None else labels[0], NUMBER
     else:
         kinds = [
@@ -112,7 +112,7 @@ def _target(
         ]
         column, kind = ", ".join(labels), kinds[0]
     # What is defined for times is what keeps its input's units.
-    keeps_units = statistic.on_times != "refused" and not isinstance(statistic, UserFunction)
+    keeps_units = statistic.on_times != "refused" and statistic.function is None
     measured = [
         name in data.data_vars and name not in design and variable.dtype.name != "category"
         for name, variable in zip(reads, variables, strict=True)
@@ -122,10 +122,10 @@ def _target(
         reads=reads,
         names=tuple(map(source.name, reads)),
         measured=tuple(measured),
-        as_frame=len(reads) > 1 or (specs.whole_rows(statistic) and source.array is None),
+        as_frame=len(reads) > 1 or (statistic.whole_rows and source.array is None),
         column=column,
         kind=kind,
-        units=plain(variables[0]).attrs.get("units") if keeps_units and kind is NUMBER else None,
+        units=plain(variables[0]).attrs.get("units") if keeps_units and kind == NUMBER else None,
         rows={dim: sizes[dim] for dim in dims if dim in sizes},
         cells={dim: size for dim, size in sizes.items() if dim not in dims},
     )

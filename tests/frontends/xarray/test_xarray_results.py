@@ -14,7 +14,7 @@ import xarray as xr
 
 import pdboot
 from pdboot._frontends.xarray import chunks as xarray_chunks
-from pdboot._inference import analysis
+from pdboot._pipeline import schedule
 
 FEW = {"n_resamples": 199, "rng": 3, "method": "normal", "jab": False}
 N = 24
@@ -157,8 +157,8 @@ def test_the_seed_is_recorded_and_fixed_before_the_graph_is_built(ds):
 
 def test_chunks_stay_bounded_and_use_one_thread(ds, monkeypatch):
     monkeypatch.setattr(xarray_chunks, "_MOST_VALUES", 2 * N)
-    seen, run_all = [], analysis.run_all
-    monkeypatch.setattr(analysis, "run_all", lambda *a: seen.append(a[1]) or run_all(*a))
+    seen, run_all = [], schedule.run_all
+    monkeypatch.setattr(schedule, "run_all", lambda *a: seen.append(a[1].workers) or run_all(*a))
     result = ds["t"].chunk(time=1).jack.mean(dim="time")
     assert result["se"].chunksizes["x"] == (2, 1)
     result.compute(scheduler="synchronous")

@@ -1,0 +1,65 @@
+"""The codes of the ``note`` column, kept as bits until the table is built."""
+
+from typing import Any
+
+import numpy as np
+
+from pdboot._typing import Array
+from pdboot._warnings import ResamplingWarning, warn
+
+_MEANINGS = {
+    "empty": "no rows",
+    "single": "one unit, so no error can be estimated",
+    "constant": "every resample of a group gives the same value",
+    "nonfinite": "infinite or undefined values",
+    "failed_resamples": "undefined on some resamples, which were left out",
+    "extreme_quantile": "a bound needs more resamples",
+    "fallback": "the method is undefined here, so the bounds are percentile ones",
+    "nonsmooth": "this kind of resampling is unreliable for the statistic",
+    "jab_noisy": "jab_se cannot be resolved; jab=False skips it",
+    "few_units": "too few clusters, blocks, weighted rows, or units in a stratum or compared group",
+}
+(
+    EMPTY,
+    SINGLE,
+    CONSTANT,
+    NONFINITE,
+    FAILED,
+    EXTREME,
+    FALLBACK,
+    NONSMOOTH,
+    JAB_NOISY,
+    FEW_UNITS,
+) = (1 << bit for bit in range(len(_MEANINGS)))
+
+UNUSABLE = EMPTY | SINGLE | NONFINITE  # known from the data, and leaving only the estimate
+
+# The width of a note with every code, for formats that need to know it in advance.
+LONGEST = len(";".join(_MEANINGS))
+
+
+def where(condition: Any, note: int) -> Any:
+    """The note's bit where the condition holds, and no bit elsewhere."""
+    return note * condition
+
+
+def text(bits: int) -> str:
+    return ";".join(code for bit, code in enumerate(_MEANINGS) if bits >> bit & 1)
+
+
+def report(notes: Array) -> None:
+    """One warning for the whole result."""
+    if counted := message(notes):
+        warn(counted, ResamplingWarning)
+
+
+def message(notes: Array) -> str:
+    noted = np.count_nonzero(notes)
+    if not noted:
+        return ""
+    lines = [
+        f"\n  {code}: {count} ({meaning})"
+        for bit, (code, meaning) in enumerate(_MEANINGS.items())
+        if (count := np.count_nonzero(notes >> bit & 1))
+    ]
+    return f"{noted} of {notes.size} results have a note:{''.join(lines)}"

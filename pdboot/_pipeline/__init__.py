@@ -1,0 +1,1 @@
+"""From a job to its results. Start at ``run.py``."""

@@ -1,0 +1,204 @@
+"""From columns and group codes to batches of lanes that share a design."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pdboot import _arrays
+from pdboot._caching import cached_property
+from pdboot._pipeline.job import Layout, Request
+from pdboot._records import stored
+from pdboot._schemes import blocks, design
+from pdboot._schemes.design import Design
+from pdboot._typing import Floats, Ints, Keys
+
+_MOST_VALUES = 2**19  # rows, or replicates, over a batch's lanes
+_MOST_SHARED_VALUES = 2**21  # lanes that share draws gain from staying together
+
+
+@stored("batch")
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Lanes with the same design, in runs of equal length that share a group."""
+
+    layout: Layout
+    request: Request
+    groups: Ints
+    columns: Ints
+    n: Any  # rows used: one number, or one per lane if there is no design
+    n_missing: Ints
+    design: Design | None  # None if there is nothing to compute
+    arranged: Ints | None = None  # the lanes' common rows in unit order, given strata or clusters
+    units: Ints | None = None  # each row's, if the group is a domain: others share the design
+
+    def own_design(self) -> Design:
+        """A domain's has empty units. It is made on demand, as domains times units can be vast."""
+        assert self.design is not None
+        if self.units is None:
+            return self.design
+        sizes = np.bincount(self.units, minlength=self.design.units)
+        return replace(self.design, clusters=_arrays.offsets_of(sizes))
+
+    @cached_property
+    def streams(self) -> Keys:
+        groups = self.groups[:: np.count_nonzero(self.groups == self.groups[0])]
+        leaders = self.layout.leaders
+        return self.layout.streams[groups if leaders is None else leaders[groups]]
+
+    def rows(self) -> Ints:
+        """The positions of each lane's rows in unit order, as (lanes, n)."""
+        shape = (len(self.groups), self.n)
+        if self.arranged is not None:
+            return np.broadcast_to(self.arranged, shape)
+        if self.request.missing is None and len(self.streams) == 1:
+            return np.broadcast_to(self.layout.rows_of(self.groups[:1]), shape)
+        rows = self.layout.rows_of(self.groups)
+        if self.request.missing is not None:
+            columns = np.repeat(self.columns, self.layout.sizes[self.groups])
+            rows = rows[~self.request.missing[columns, rows]]
+        return rows.reshape(shape)
+
+    def values(self) -> tuple[Floats, Floats | None]:
+        """Copies of the lanes' values (lanes, columns read, n) and weights (lanes, n)."""
+        source, weights = self.request.values, self.layout.weights
+        if self.n == self.layout.n_rows and self.arranged is None:
+            tiled = None if weights is None else np.tile(weights, (len(self.columns), 1))
+            return np.ascontiguousarray(source[self.columns]), tiled
+        rows = self.rows()
+        values = np.empty((len(rows), source.shape[1], self.n))
+        for read in range(source.shape[1]):
+            if len(source) == 1:
+                values[:, read] = source[0, read][rows]
+            else:
+                values[:, read] = source[self.columns[:, None], read, rows]
+        return values, None if weights is None else np.ascontiguousarray(weights[rows])
+
+    def take(self, lanes: Any, **changes: Any) -> "Batch":
+        names = ("groups", "columns", "n_missing")
+        return replace(self, **{name: getattr(self, name)[lanes] for name in names}, **changes)
+
+    def of_columns(self, columns: Any) -> "Batch":
+        return self.take(np.flatnonzero(np.isin(self.columns, columns)))
+
+
+def batches(layout: Layout, request: Request, resamples: int, singly: bool) -> list[Batch]:
+    """Every lane of the request, in batches of bounded size; of one lane each if ``singly``."""
+    n_columns = len(request.values)
+    groups, columns = np.divmod(np.arange(len(layout.streams) * n_columns), max(n_columns, 1))
+    n_missing = _count_missing(layout, request).ravel()
+    sizes = layout.sizes[groups]
+    lanes = Batch(layout, request, groups, columns, 0, n_missing, None)
+    n = sizes - n_missing if layout.skipna else sizes
+    blank = (n == 0) if layout.skipna else (n == 0) | (n_missing > 0)
+    found = [lanes.take(np.flatnonzero(blank), n=n[blank])] if blank.any() else []
+    lanes, n = lanes.take(np.flatnonzero(~blank)), n[~blank]
+
+    singly |= request.statistic.function is not None
+    designed = layout.strata is not None or layout.clusters is not None
+    for alike in _by_arrangement(lanes) if designed else _by_size(lanes, n):
+        for batch in _bounded(alike, resamples, singly):
+            if layout.block == "auto" and not designed:
+                found += (b for own in _in_blocks(batch) for b in _bounded(own, resamples, False))
+            else:
+                found.append(batch)
+    return found
+
+
+def _count_missing(layout: Layout, request: Request) -> Ints:
+    """(groups, columns)."""
+    shape = (len(layout.streams), len(request.values))
+    if request.missing is None:
+        return np.zeros(shape, np.int64)
+    if layout.codes is None:
+        return np.count_nonzero(request.missing, axis=-1)[None]
+    columns, rows = np.nonzero(request.missing)
+    cells = (layout.codes[rows] + 1) * shape[1] + columns
+    return np.bincount(cells, minlength=(shape[0] + 1) * shape[1])[shape[1] :].reshape(shape)
+
+
+def _by_size(lanes: Batch, n: Ints) -> Iterator[Batch]:
+    block = lanes.layout.block if isinstance(lanes.layout.block, int) else 0
+    for same in _arrays.classes(n):
+        size = int(n[same[0]])
+        yield lanes.take(same, n=size, design=design.of_rows(size, block, lanes.layout.block_kind))
+
+
+def _in_blocks(batch: Batch) -> Iterator[Batch]:
+    """With the block length asked for, or else each lane's best."""
+    own, length, kind = batch.own_design(), batch.layout.block, batch.layout.block_kind
+    if isinstance(length, int):
+        yield replace(batch, design=own.in_blocks(length, kind)) if length else batch
+        return
+    values = batch.values()[0]
+    with np.errstate(all="ignore"):
+        if own.clusters is not None:
+            known = np.isfinite(values)
+            means = np.where(known, values, 0).sum(-1, keepdims=True) / known.sum(-1, keepdims=True)
+            values = own.totals(np.where(known, values - means, 0))
+        lengths = blocks.best_lengths(values, kind).max(axis=1, initial=1)
+    for same in _arrays.classes(lengths):
+        yield batch.take(same, design=own.in_blocks(int(lengths[same[0]]), kind))
+
+
+def _bounded(alike: Batch, resamples: int, singly: bool) -> Iterator[Batch]:
+    """Cut lanes of one design into batches whose groups each have the same number of lanes."""
+    if len(alike.groups) == 1:
+        yield alike
+        return
+    per_lane = max(resamples, int(alike.layout.sizes[alike.groups].max()))
+    _, counts = np.unique(alike.groups, return_counts=True)
+    sharing = np.repeat(counts, counts)
+    for same in _arrays.classes(sharing):
+        run = int(sharing[same[0]])
+        most = 1 if singly else max(1, _MOST_SHARED_VALUES // per_lane)
+        outer = run if run > most else run * max(1, min(most, _MOST_VALUES // per_lane) // run)
+        for first, end in _arrays.spans(0, len(same), outer):
+            for span in _arrays.spans(first, end, most):
+                yield alike.take(same[slice(*span)])
+
+
+def _by_arrangement(lanes: Batch) -> Iterator[Batch]:
+    """With strata or clusters, each group and pattern of missing values has its own design."""
+    layout, missing = lanes.layout, lanes.request.missing
+    leaders = lanes.groups if layout.leaders is None else layout.leaders[lanes.groups]
+    for together in _arrays.classes(leaders):
+        family = lanes.take(together)
+        rows = layout.rows_of(np.array(sorted(set(family.groups.tolist()))))
+        if layout.leaders is not None:
+            rows = np.sort(rows)
+        patterns: dict[bytes, list[int]] = {}
+        for column in sorted(set(family.columns.tolist())):
+            pattern = b"" if missing is None else np.packbits(missing[column, rows]).tobytes()
+            patterns.setdefault(pattern, []).append(column)
+        for columns in patterns.values():
+            kept = rows if missing is None else rows[~missing[columns[0], rows]]
+            yield from _arranged(family.of_columns(columns) if len(patterns) > 1 else family, kept)
+
+
+def _arranged(lanes: Batch, rows: Ints) -> Iterator[Batch]:
+    layout = lanes.layout
+    every = len(rows) == layout.n_rows  # in increasing order, so there is nothing to select
+    labels = (v if v is None or every else v[rows] for v in (layout.strata, layout.clusters))
+    strata, clusters = labels
+    order, shared = design.arrange(strata, clusters, in_sequence=bool(layout.block))
+    rows = order if every else rows[order]
+    # One lane stands for each column, over the rows of all the groups.
+    first = ... if layout.leaders is None else np.unique(lanes.columns, return_index=True)[1]
+    for whole in _in_blocks(lanes.take(first, n=len(rows), design=shared, arranged=rows)):
+        if layout.leaders is None or layout.codes is None or not np.ptp(layout.codes[rows]):
+            yield whole
+        else:
+            yield from _domains(lanes.of_columns(whole.columns), whole)
+
+
+def _domains(lanes: Batch, whole: Batch) -> Iterator[Batch]:
+    """Each group as a domain of the design that they all share."""
+    assert lanes.layout.codes is not None and whole.arranged is not None
+    codes, units = lanes.layout.codes[whole.arranged], whole.own_design().unit_of_row()
+    by_group = {codes[own[0]]: own for own in _arrays.classes(codes)}
+    for same in _arrays.classes(lanes.groups):
+        own = by_group[lanes.groups[same[0]]]
+        rows = whole.arranged[own]
+        yield lanes.take(same, n=len(own), design=whole.design, arranged=rows, units=units[own])

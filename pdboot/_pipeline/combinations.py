@@ -1,0 +1,110 @@
+"""Which options and statistics go together. Everything else is refused, with the reason."""
+
+from collections.abc import Iterator, Sequence
+
+from pdboot._inference import methods
+from pdboot._inference.methods import INTERVALS, Interval
+from pdboot._pipeline.options import DESIGNS, Options
+from pdboot._schemes.base import Need
+from pdboot._statistics.base import Statistic, takes
+
+
+def check(options: Options, statistics: Sequence[Statistic], for_fit: bool = False) -> None:
+    """A fit may be given options that only a later ``summary`` uses."""
+    for problem in _idle(options, statistics, for_fit):
+        raise ValueError(f"{problem}; leave it out")
+    for problem in _unsound(options):
+        raise ValueError(problem)
+    for statistic in statistics:
+        for problem in _unsuited(options, statistic):
+            raise ValueError(problem)
+
+
+def asked(options: Options) -> dict[str, Interval]:
+    return {method: INTERVALS[method] for method in options.method if method != "auto"}
+
+
+def _idle(options: Options, statistics: Sequence[Statistic], for_fit: bool) -> Iterator[str]:
+    given, intervals = options.given, asked(options).values()
+    functions = callable(options.studentize) or any(s.function is not None for s in statistics)
+    for name in sorted(given & {"raw", "errors", "ignore_index"}):
+        if not functions and not for_fit:
+            yield f"{name} applies to your own functions, and all statistics here are built in"
+    if "skipna" in given and all(statistic.whole_rows for statistic in statistics):
+        yield "skipna does not apply to a function of whole rows, which gets the missing values too"
+    if "block_kind" in given and options.block is None:
+        yield "block_kind applies only with a block length, such as block='auto'"
+    if "tolerance" in given and options.n_resamples != "auto":
+        yield "tolerance applies only with n_resamples='auto'"
+    if not options.scheme_type.random:
+        for name in sorted(given & {"rng", "n_resamples", "d"}):
+            yield f"{name} applies only to kind='delete-d'; {options.kind} draws nothing"
+    if "jab" in given and options.jab and not options.scheme_type.has_jab:
+        yield f"jab needs resamples that lack a unit, and scheme={options.scheme!r} has none"
+    if for_fit:
+        return
+    if "studentize" in given and not any(i.errors == "studentize" for i in intervals):
+        listed = methods.names(where=lambda i: i.errors == "studentize")
+        yield f"studentize applies only to method={' and '.join(map(repr, listed))}"
+    sources = (
+        methods.error_source(i, s, options.studentize) for i in intervals for s in statistics
+    )
+    if "n_inner" in given and not any(i.shares for i in intervals) and "bootstrap" not in sources:
+        listed = methods.names(where=lambda i: i.shares)
+        yield (
+            f"n_inner applies only to a second-level bootstrap: method in {listed}, or 'student' "
+            "with studentize='bootstrap'"
+        )
+
+
+def _unsound(options: Options) -> Iterator[str]:
+    yield from options.scheme_type.refusals(options)
+    if options.block and options.strata is not None:
+        yield (
+            "block does not combine with strata: blocks follow row order, which strata would "
+            "break up; group by the stratum instead"
+        )
+    if options.block and options.jab == "plain":
+        yield "jab='plain' needs resamples that lack a unit, and blocks overlap; use 'corrected'"
+    for method, interval in asked(options).items():
+        if options.block and interval.needs_independence:
+            yield (
+                f"method={method!r} does not combine with block: it assumes that the units are "
+                "independent, and overlapping blocks are not; use 'bca' or 'student'"
+            )
+        if options.contrast and not interval.from_replicates:
+            listed = ", ".join(methods.names(where=lambda i: i.from_replicates))
+            yield f"contrast has no method={method!r}; use auto, {listed}"
+    if options.contrast and isinstance(options.n_resamples, str):
+        yield (
+            f"contrast pairs the groups' resamples one to one, so n_resamples must be a count, "
+            f"got {options.n_resamples!r}"
+        )
+
+
+def _unsuited(options: Options, statistic: Statistic) -> Iterator[str]:
+    functions = {statistic.name: statistic.function, "the studentize function": options.studentize}
+    for name, function in functions.items():
+        if callable(function) and not takes(function, "weights"):
+            if options.weights is not None:
+                yield f"weights would be ignored, as {name} has no `weights` argument; give it one"
+            if not options.scheme_type.whole:
+                yield (
+                    f"scheme={options.scheme!r} weights the rows instead of repeating them, and "
+                    f"{name} has no `weights` argument; give it one, or leave the scheme out"
+                )
+    needs = {f"method={method!r}": interval.needs for method, interval in asked(options).items()}
+    needs[f"kind={options.kind!r}"] = options.scheme_type.needs
+    if options.studentize == "delta":
+        needs["studentize='delta'"] = Need.DERIVATIVES
+    for option, need in needs.items():
+        if Need.DERIVATIVES in need and not statistic.differentiable:
+            why = "is not smooth" if statistic.function is None else "has no `weights` argument"
+            yield (
+                f"{option} differentiates the statistic by its rows' weights, and {statistic.name} "
+                f"{why}; leave the option out, or pass a function that takes weights"
+            )
+    if "order_statistic" in options.method:
+        designed = any(getattr(options, name) is not None for name in (*DESIGNS, "block"))
+        if designed or statistic.small_sample_method != "order_statistic":
+            yield "method='order_statistic' is for quantiles of independent rows; use 'auto'"

@@ -1,0 +1,184 @@
+"""Runs a contrast: resamples every group, and then sets each lane against its reference's."""
+
+import dataclasses
+import functools
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pdboot import _arrays, _notes
+from pdboot._inference import jab, summary
+from pdboot._inference.contrasts import Pair
+from pdboot._inference.evidence import Evidence
+from pdboot._inference.jab import Spreads
+from pdboot._inference.p_values import Joint
+from pdboot._pipeline import schedule
+from pdboot._pipeline.jab import counted, spreads
+from pdboot._pipeline.job import COUNTS, Job, Results
+from pdboot._pipeline.options import Options
+from pdboot._pipeline.part import Part
+from pdboot._pipeline.threads import Runner
+from pdboot._schemes.base import Need
+from pdboot._typing import Ints
+
+
+class _Side(NamedTuple):
+    evidence: Evidence
+    spreads: Spreads | None = None
+
+
+def contrasted(kind: Any, options: Options) -> Any:
+    """The kind of this call's estimates, given the statistic's."""
+    if options.contrast == "ratio":
+        return type(kind)("number")
+    return kind.spread if options.contrast else kind
+
+
+def compare(job: Job, parts: Sequence[Part]) -> Results:
+    options = job.options
+    kinds = {name.kind.name for request in job.requests for name in request.names}
+    if options.contrast == "ratio" and "datetime" in kinds:
+        raise TypeError("a ratio of datetimes has no meaning; use kind='difference'")
+    if Need.REPLICATES in options.scheme_type.needs:
+        schedule.Held.of(parts, options)
+    sides: dict[Part, _Side] = {}
+    pieces = schedule.each(parts, options, functools.partial(_resample, job, sides))
+    groups = Results.joined(pieces, options) if parts else Results.none(job)
+    lanes, (own, reference) = groups.lanes, _matched(job, groups)
+
+    absent = reference < 0
+    with np.errstate(all="ignore"):
+        base = np.where(absent, np.nan, lanes["estimate"][reference])
+        estimate = (np.divide if options.contrast == "ratio" else np.subtract)(
+            lanes["estimate"][own], base
+        )
+        notes = lanes["note"][own, 0] | np.where(absent, _notes.EMPTY, lanes["note"][reference, 0])
+        found = summary.blank(estimate, notes, options) | {key: lanes[key][own] for key in COUNTS}
+        sound = np.flatnonzero(notes & _notes.UNUSABLE == 0)
+        for at, columns in _Comparisons(options, parts, sides, own[sound], reference[sound]).run():
+            for key, values in columns.items():
+                found[key][sound[at]] = values
+    for key in ("n", "n_missing"):
+        found[key] += lanes[key][reference] * ~absent
+    return Results(
+        found, [name._replace(kind=contrasted(name.kind, options)) for name in groups.names]
+    )
+
+
+def _resample(job: Job, sides: dict[Part, _Side], part: Part, runner: Runner) -> Results:
+    """A domain's deletions span the units of all, so only the reference's are kept."""
+    options = job.options
+    if part.batch.design is None:
+        return part.results(part.blank(options))
+    if part.batch.units is None or job.matching.is_reference[part.batch.groups].any():
+        e = sides.setdefault(part, _side(part, options, runner)).evidence
+    else:
+        e = part.evidence(options)
+        part.supply(e, e.scheme.needs & Need.REPLICATES, runner)
+        part.sample = None
+    return part.results(summary.blank(e.estimate, e.notes, options))
+
+
+def _side(part: Part, options: Options, runner: Runner) -> _Side:
+    e = part.evidence(options, runner)
+    if not e.sound.any():
+        return _Side(e)
+    part.supply(e, Need.DELETIONS, runner)
+    if not options.jab_kind or part.batch.units is not None:
+        return _Side(e)
+    return _Side(e, spreads(e, options.jab_kind, lambda: e.deleted, runner))
+
+
+def _matched(job: Job, groups: Results) -> tuple[Ints, Ints]:
+    """The lanes that are compared, and the reference lane of each; -1 if it has none."""
+    kinds: dict[Any, Any] = {}
+    numbers: dict[Any, int] = {}
+    identities = np.zeros(len(groups.names), np.int64)
+    for code in np.unique(groups.lanes["name"]).tolist():
+        name = groups.names[code]
+        identities[code] = numbers.setdefault(same := name._replace(kind=None), len(numbers))
+        # Times that a function returns are counted from a point of each group's own.
+        if kinds.setdefault(same, name.kind) != name.kind:
+            raise TypeError(
+                f"cannot contrast the times that {name.statistic} returns; have it return a "
+                "number, such as seconds since a fixed date"
+            )
+    group = groups.lanes["group"]
+    cells = job.matching.families[group] * len(numbers) + identities[groups.lanes["name"]]
+    bases = np.flatnonzero(job.matching.is_reference[group])
+    own = np.flatnonzero(~job.matching.is_reference[group])
+    return own, np.append(bases, -1)[pd.Index(cells[bases]).get_indexer(cells[own])]
+
+
+class _Comparisons:
+    """Contrasts with the same reference lane form a family for simultaneous intervals."""
+
+    def __init__(
+        self,
+        options: Options,
+        parts: Sequence[Part],
+        sides: dict[Part, _Side],
+        own: Ints,
+        reference: Ints,
+    ) -> None:
+        self._options, self._sides, self._families = options, sides, reference
+        self._joint = Joint(np.bincount(reference)) if options.simultaneous else None
+        offsets = _arrays.offsets_of(np.array([part.lanes for part in parts], np.int64))
+        homes = np.searchsorted(offsets, [own, reference], side="right") - 1
+        self._lanes = [own, reference] - offsets[homes]
+        self._sets: dict[Part, list[tuple[Ints, Part]]] = defaultdict(list)
+        for at in _arrays.classes(*homes):
+            self._sets[parts[homes[0, at[0]]]].append((at, parts[homes[1, at[0]]]))
+
+    def run(self) -> list[tuple[Ints, summary.Summary]]:
+        options = self._options
+        for part, sets in self._sets.items():
+            if self._joint is not None and part.replicates is not None:
+                e = (
+                    self._sides[part].evidence
+                    if part in self._sides
+                    else part.evidence(options, Runner())
+                )
+                for at, base in sets:
+                    paired = self._pair(e, at, base).resampled()
+                    self._joint.add(paired, self._families[at], options.alternative)
+                part.sample = part.sample if part in self._sides else None
+        if all(part in self._sides for part in self._sets):  # what is left is quick
+            options = dataclasses.replace(options, progress=False)
+        found = schedule.each(list(self._sets), options, self._compare)
+        return [piece for pieces in found for piece in pieces]
+
+    def _pair(self, e: Evidence, at: Ints, base: Part) -> Pair:
+        sides = e, self._sides[base].evidence
+        return Pair(
+            sides,
+            self._lanes[:, at],
+            self._options.contrast == "ratio",
+            base.batch.units is not None,
+        )
+
+    def _compare(self, part: Part, runner: Runner) -> list[tuple[Ints, summary.Summary]]:
+        options, kind, pieces = self._options, self._options.jab_kind, []
+        side = self._sides.get(part) or _side(part, options, runner)
+        for at, base in self._sets[part]:
+            pair, other = self._pair(side.evidence, at, base), self._sides[base]
+            e, found = pair.evidence(), None
+            if kind and e.varied.any():
+                if pair.paired:
+                    found = counted(e, kind, functools.partial(getattr, e, "deleted"), runner)
+                elif side.spreads is not None and other.spreads is not None:
+                    found = pair.spreads(e.estimate, side.spreads, other.spreads)
+                e.jab = jab.of_spreads(found, e.se, kind)
+            alphas = summary.nominal_alphas(len(at), options)
+            if self._joint is not None:
+                alphas = self._joint.alphas(self._families[at], alphas)
+            columns = summary.summarise(e, options, alphas)
+            if self._joint is not None:
+                columns["p_value"] = self._joint.p_values(self._families[at], columns["p_value"])
+            pieces.append((at, columns))
+        if part not in self._sides:
+            part.clear()
+        return pieces

@@ -1,0 +1,164 @@
+"""The standard error without each unit, for jab_se: a closed form if there is one, else a count."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pdboot import _arrays, _kernels
+from pdboot._inference import jab
+from pdboot._inference.evidence import Evidence
+from pdboot._inference.jab import Spreads, linear_variances
+from pdboot._pipeline.threads import Runner
+from pdboot._schemes.base import MOST_WITHOUT_BLAS, Scheme
+from pdboot._schemes.deletions import Deleted
+from pdboot._statistics.sample import TASK_DRAWS
+from pdboot._typing import Floats
+
+DELTA_FROM = 100  # units
+_LEAST_DELTA = 0.02  # of se
+_MOST_SWAY = 0.05  # of se, by deleting one unit
+_UNITS_PER_RESAMPLE = 10  # past this, noise swamps even the corrected count
+_MOST_FAILED = 0.01  # past this share, the control's known variance no longer applies
+_MOST_VALUES = 2**20  # replicates or units, over the lanes counted at once
+
+Delete = Callable[[], Deleted]  # the jackknife, which only some ways need
+
+
+def spreads(e: Evidence, kind: str, delete: Delete, runner: Runner) -> Spreads | None:
+    """None where they are out of reach."""
+    sample, design, se = e.sample, e.scheme.design, e.distribution.sd
+    if kind == "plain":
+        return counted(e, kind, delete, runner)
+    if design.block:
+        return _of_blocks(e, delete)
+    if sample.linear:
+        relative = linear_variances(delete().influence / se[:, None], design.strata)
+        return Spreads(np.sqrt(relative, out=relative), np.zeros(len(se)), design.strata)
+
+    closed = None
+    if e.statistic.roughness != "smooth" or design.units >= DELTA_FROM:
+        closed = sample.deleted_spreads()
+    return checked(e, closed, delete, runner)
+
+
+def checked(e: Evidence, closed: Any, delete: Delete, runner: Runner) -> Spreads | None:
+    """``Sample.deleted_spreads`` in the lanes where it holds, and a count in the others."""
+    kind, se = "corrected", e.distribution.sd
+    if closed is None:
+        return counted(e, kind, delete, runner)
+    relative, approximated = closed[0] / se[:, None], closed[1]
+    noise = np.zeros(len(se))
+    if approximated is not None:
+        off = jab.disagrees(approximated, e.distribution)
+        relative[off] = np.nan
+        # The delta method also strays where one unit carries much of the error.
+        swayed = off | (np.ptp(relative, axis=-1) > _MOST_SWAY)
+        if swayed.any() and (count := counted(e, kind, delete, runner)) is not None:
+            better = swayed & (off | ~jab.of_spreads(count, se, kind)[1])
+            relative[better], noise[better] = count.relative[better], count.noise[better]
+    return Spreads(relative, noise, e.scheme.design.strata)
+
+
+def _of_blocks(e: Evidence, delete: Delete) -> Spreads | None:
+    """From the jackknife's separate blocks, whose variance estimate is the noisier one.
+
+    Overlapping blocks have two thirds of its variance, and stationary ones about the same.
+    """
+    design, closed = e.scheme.design, e.sample.deleted_spreads()
+    strata = design.blocks.strata
+    if closed is not None and closed[1] is not None:
+        # Where the statistic is flat to first order, the delta method says nothing of its error.
+        relative = closed[0] / np.where(closed[1] > _LEAST_DELTA * e.se, closed[1], np.nan)[:, None]
+    else:
+        # A function may be rough in ways that no closed form here would see.
+        rough = closed is None and e.statistic.roughness != "smooth"
+        if rough or e.statistic.function is not None or delete().strata[-1] < strata[-1]:
+            return None
+        influence = delete().influence
+        relative = np.sqrt(linear_variances(influence / _arrays.norm(influence)[:, None], strata))
+        relative[~influence.any(axis=-1)] = 1
+    damping = 1 if design.block_kind == "stationary" or design.block == 1 else np.sqrt(2 / 3)
+    relative = 1 + damping * (relative - 1)
+    if closed is not None and closed[1] is None:
+        # A quantile's error also varies with the gaps between its neighbours, as if independent.
+        gaps = closed[0] / (_arrays.norm(closed[0]) / np.sqrt(design.units))[:, None]
+        relative = np.concatenate([relative, gaps], axis=-1)
+        strata = np.append(strata, strata[-1] + design.units)
+    return Spreads(relative, np.zeros(len(relative)), strata)
+
+
+def countable(scheme: Scheme) -> bool:
+    return scheme.design.units <= _UNITS_PER_RESAMPLE * scheme.size
+
+
+def counted(e: Evidence, kind: str, delete: Delete, runner: Runner) -> Spreads | None:
+    """From the replicates whose resamples lack each unit, by making the draws again."""
+    scheme, influence = e.scheme, None
+    if kind == "corrected" and scheme.probabilities is None:
+        if not countable(scheme) or delete().members is not None:
+            return None
+        influence = delete().influence
+    mean, sd = e.distribution.mean_less(e.estimate), e.distribution.sd
+    lanes, found = len(sd), []
+    step = _MOST_VALUES // max(scheme.size, scheme.design.units)
+    for span in _arrays.spans(0, lanes, step if len(scheme.streams) == 1 else lanes):
+        some = slice(*span)
+        t = (e.replicates[some] - e.estimate[some, None] - mean[some, None]) / sd[some, None]
+        found.append(_count(scheme, t, None if influence is None else influence[some], runner))
+    relative, noise, strata = zip(*found, strict=True)
+    return Spreads(np.concatenate(relative), np.concatenate(noise), strata[0])
+
+
+def _count(scheme: Scheme, t: Floats, influence: Floats | None, runner: Runner) -> Spreads:
+    """Given standardised replicates ``t``, NaN where they failed.
+
+    With ``influence``, the replicates' linear part is a control variate: its variance without each
+    unit is known, so only the remainder is estimated.
+    """
+    runner, strata, size = replace(runner, executor=None), scheme.design.strata, t.shape[-1]
+    step = max(64, TASK_DRAWS // (len(t) * scheme.design.units))
+    weight = np.isfinite(t) * (1.0 if scheme.probabilities is None else scheme.probabilities)
+    total = weight.sum(axis=-1, keepdims=True)
+    t = np.where(weight > 0, t, 0)
+
+    u, known = np.zeros_like(t), np.zeros((len(t), 1))
+    if influence is not None:
+        influence = np.nan_to_num(influence / _arrays.magnitude(influence)[:, None])
+        task = functools.partial(scheme.sums, influence[:, None])
+        u = runner.collect(task, 0, size, step, threaded=True, cost=0)[:, 0]
+        u = (u - (u * weight).sum(axis=-1, keepdims=True) / total) * weight
+        slope = np.nan_to_num((t * u).sum(axis=-1) / (u * u).sum(axis=-1))[:, None]
+        slope *= total >= (1 - _MOST_FAILED) * size
+        u, known = u * slope, linear_variances(influence * slope, strata)
+
+    excess = t * t - u * u
+    task = functools.partial(_absent_sums, scheme, np.stack([weight, t, u, excess], axis=1), weight)
+    sums = sum(runner.results(task, 0, size, step, threaded=True, cost=0))
+    count, t_sum, u_sum, excess_sum = np.swapaxes(sums, 0, 1)
+    divisor = count if scheme.probabilities is not None else np.where(count > 1, count - 1, np.nan)
+    variances = known + (excess_sum - (t_sum * t_sum - u_sum * u_sum) / count) / divisor
+
+    share = _arrays.kept_share(strata)
+    noise = np.zeros(len(t))
+    if scheme.probabilities is None:
+        scatter = (excess * excess).sum(axis=-1) / total[:, 0] - (excess.sum(-1) / total[:, 0]) ** 2
+        noise = scatter / 4 * np.where(share > 0, share * (1 / count - 1 / total), 0).sum(axis=-1)
+    return Spreads(np.where(share > 0, np.sqrt(np.maximum(variances, 0)), 1), noise, strata)
+
+
+def _absent_sums(scheme: Scheme, terms: Floats, weight: Floats, start: int, stop: int) -> Floats:
+    n_streams, units = len(scheme.streams), scheme.design.units
+    out = np.zeros((n_streams, terms[..., 0].size // n_streams, units))
+    step = max(scheme.chunk // (n_streams * units), 8, min(2 * out.shape[1], 512))
+    for first, last in _arrays.spans(start, stop, step):
+        part = terms[..., first:last].copy()
+        part[:, 1:] *= weight[:, None, first:last]
+        part, counts = part.reshape(n_streams, -1, last - first), scheme.multipliers(first, last)
+        if scheme.compiled and out.shape[1] <= MOST_WITHOUT_BLAS:
+            _kernels.reducing().absent_sums(counts, part, out)
+        else:
+            out += part @ (counts == 0).astype(np.float64)
+    return out.reshape(*terms.shape[:2], units)

@@ -1,0 +1,218 @@
+"""A batch with what its resampling has yielded so far. A fit holds on to these."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from pdboot import _arrays, _kernels, _notes
+from pdboot._inference import methods
+from pdboot._inference.evidence import Evidence, SecondLevel, known_notes
+from pdboot._inference.summary import Summary, blank
+from pdboot._pipeline.batches import Batch
+from pdboot._pipeline.job import Name, Results
+from pdboot._pipeline.options import Options
+from pdboot._pipeline.second_level import Nested
+from pdboot._pipeline.threads import Runner
+from pdboot._records import stored
+from pdboot._schemes.base import Need, Scheme
+from pdboot._schemes.deletions import Deleted, Derivatives
+from pdboot._statistics.functions import FunctionSample
+from pdboot._statistics.sample import Sample
+from pdboot._typing import Bools, Floats, Ints
+
+
+@stored("part")
+@dataclass(eq=False)
+class Part:
+    """A method that takes a runner evaluates the statistic, unless the result is here already."""
+
+    request: int
+    batch: Batch
+    size: int = 0  # resamples
+
+    estimate: Floats | None = None
+    finite: Bools | None = None
+    names: list[Name] | None = None  # one per lane, if the statistic has several outputs
+    replicates: Floats | None = None
+    deleted: Deleted | None = None
+    deleted_singly: Deleted | None = None  # if ``deleted`` made do with groups of units
+    derivatives: Derivatives | None = None
+    # By what it is, and then the source of its errors and n_inner, where it depends on them.
+    second_level: dict[tuple[Any, ...], Floats] = field(default_factory=dict)
+    jab: dict[str, tuple[Floats, Bools]] = field(default_factory=dict)  # by kind
+    grown: bool = False  # whether n_resamples="auto" has settled on its size
+
+    sample: Sample | None = field(default=None, init=False)  # not stored
+
+    @property
+    def lanes(self) -> int:
+        return len(self.batch.groups if self.names is None else self.names)
+
+    def per_lane(self, values: Any) -> Ints:
+        """From a value for each of the batch's lanes, or for all, to one for each output."""
+        if self.names is not None and np.ndim(values):
+            values = np.repeat(values, self.lanes // len(values))
+        return np.full(self.lanes, values, np.int64)
+
+    def blank(self, options: Options) -> Summary:
+        """The columns of lanes without rows, or with a missing value that may not be skipped."""
+        empty = self.batch.n == 0
+        estimate = np.where(empty, self.batch.request.statistic.when_empty, np.nan)
+        return blank(estimate, np.where(empty, _notes.EMPTY, _notes.NONFINITE), options)
+
+    def results(self, columns: Summary) -> Results:
+        batch, codes, names = self.batch, np.arange(self.lanes), self.names
+        if names is None:
+            used = sorted(set(batch.columns.tolist()))
+            names = [batch.request.names[column] for column in used]
+            codes = np.array(used).searchsorted(batch.columns)
+        counts: dict[str, Any] = {
+            "request": self.request,
+            "group": batch.groups,
+            "column": batch.columns,
+        }
+        counts |= {"n": batch.n, "n_missing": batch.n_missing}
+        counts["block"] = 0 if batch.design is None else batch.design.block
+        lanes = {key: self.per_lane(values) for key, values in counts.items()}
+        return Results(columns | lanes | {"name": codes}, names)
+
+    def clear(self) -> None:
+        self.sample = self.replicates = self.deleted = self.derivatives = None
+        self.second_level = {}
+
+    def bind(self) -> Sample:
+        """Bind the statistic to the rows, which finds the estimate."""
+        if self.sample is not None:
+            return self.sample
+        request = self.batch.request
+        with np.errstate(all="ignore"):
+            sample = request.statistic.sample.of(self.batch)
+            if self.estimate is None or self.finite is None:
+                self.estimate, self.finite = sample.estimate, sample.finite
+                if sample.outputs is not None:
+                    own = (request.names[column] for column in self.batch.columns)
+                    self.names = [output for name in own for output in sample.outputs.named(name)]
+        self.sample, sample.estimate, sample.finite = sample, self.estimate, self.finite
+        return sample
+
+    def scheme(self, options: Options) -> Scheme:
+        sample = self.bind()
+        scheme = options.scheme_type.of(sample.design, sample.streams, sample.compiled, options)
+        return scheme if scheme.size == self.size else replace(scheme, size=self.size)
+
+    def evidence(self, options: Options, runner: Runner | None = None) -> Evidence:
+        """With a runner, including what the scheme's variance rule needs."""
+        sample, layout = self.bind(), self.batch.layout
+        statistic, design, estimate = sample.statistic, sample.design, sample.estimate
+        units: Any = design.independent_units
+        freedom: Any = design.freedom
+        if layout.weights is not None and layout.has_zero_weights:
+            rows = self.batch.rows()
+            units, freedom = map(self.per_lane, design.units_with_weight(layout.weights[rows]))
+        defined = sample.finite & np.isfinite(estimate)
+        notes = known_notes(design.independent_units, units, defined, sample.notes())
+        notes |= _notes.where(design.few_units, _notes.FEW_UNITS)
+        rounding = statistic.precision * np.abs(estimate)
+        e = Evidence(
+            statistic, self.scheme(options), estimate, rounding, notes, units, freedom, sample
+        )
+        if runner is not None and e.sound.any():
+            self.supply(e, e.scheme.needs, runner)
+        return e
+
+    def supply(self, e: Evidence, needs: Need, runner: Runner) -> None:
+        if Need.REPLICATES in needs:
+            e.replicates = self._replicates(e.scheme, runner)
+        if Need.DELETIONS in needs:
+            e.deleted = self.delete(e.scheme, runner)
+            e.tally = e.deleted.tally
+        if Need.DERIVATIVES in needs:
+            if self.derivatives is None:
+                self.derivatives = self.bind().derivatives(runner.evaluate)
+            e.derivatives = self.derivatives
+
+    def _replicates(self, scheme: Scheme, runner: Runner) -> Floats:
+        def more(start: int) -> Floats:
+            values = runner.evaluate(self.bind(), scheme, start)
+            values[np.isinf(values)] = np.nan
+            values[~self.bind().finite] = np.nan
+            return values
+
+        self.replicates = self._extended(self.replicates, more)
+        return self.replicates
+
+    def _extended(self, held: Floats | None, more: Callable[[int], Floats]) -> Floats:
+        """Values for ``size`` resamples, of which the first may be held already."""
+        if held is None:
+            return more(0) if self.size else np.empty((self.lanes, 0))
+        done = held.shape[-1]
+        return held if done >= self.size else np.concatenate([held, more(done)], axis=-1)
+
+    def delete(self, scheme: Scheme, runner: Runner) -> Deleted:
+        """Deletions that only serve an interval may cost no more than its resamples."""
+        if self.deleted is None:
+            budget = None if Need.DELETIONS in scheme.needs else self.size
+            self.deleted = self.bind().deleted(runner.evaluate, budget)
+        return self.deleted
+
+    def influence(self, options: Options, runner: Runner) -> Floats | None:
+        """(n - 1) times the mean of the leave-one-out values less each one, within strata."""
+        if (design := self.batch.design) is None:
+            return None
+        strata, e = design.blocks.strata, self.evidence(options, runner)
+        if design.independent_units < 2:
+            return np.full((self.lanes, strata[-1]), np.nan)
+        if e.derivatives is not None:
+            influence = _arrays.deviations(e.derivatives.influence, strata)
+        else:
+            held = self.deleted_singly or self.deleted
+            if held is None or held.shifts.shape[-1] != strata[-1]:  # BCa made do with groups
+                held = self.deleted_singly = e.sample.deleted(runner.evaluate)
+            influence = held.influence
+        return influence * _arrays.per_member(_arrays.sizes_of(strata), strata)
+
+    def nest(self, e: Evidence, method: str, options: Options, runner: Runner) -> SecondLevel:
+        """The second level that the interval's record asks for."""
+        interval, n_inner = methods.INTERVALS[method], options.n_inner
+        source = methods.error_source(interval, e.statistic, options.studentize)
+
+        def held(key: tuple[Any, ...], source: Any) -> Floats:
+            """The first part of the key names the method of ``Nested`` that finds the values."""
+
+            def more(start: int) -> Floats:
+                return getattr(self._nested(e, source, n_inner), key[0])(start, runner)
+
+            self.second_level[key] = self._extended(self.second_level.get(key), more)
+            return self.second_level[key]
+
+        se = errors = shares = None
+        if source == "bootstrap":
+            errors = held(("shares", n_inner), source)[0]
+        elif source is not None:
+            if ("error", source) not in self.second_level:
+                own = self._nested(e, source, n_inner).standard_error(runner)
+                self.second_level["error", source] = own
+            se, errors = self.second_level["error", source], held(("errors", source), source)
+        if interval.shares == "studentized":
+            shares = held(("student_shares", source, n_inner), source)
+        elif interval.shares:
+            shares = held(("shares", n_inner), "bootstrap")[2 if interval.shares == "roots" else 1]
+        rough = source == "jackknife" and e.statistic.roughness != "smooth"
+        return SecondLevel(se, errors, shares, n_inner, _notes.where(rough, _notes.NONSMOOTH))
+
+    def _nested(self, e: Evidence, source: Any, n_inner: int) -> Nested:
+        formula = FunctionSample.of(self.batch, source) if callable(source) else None
+        if formula is not None and formula.lanes != self.lanes:
+            raise ValueError(
+                f"the studentize function must return one standard error per output of "
+                f"{e.statistic.name}, in the same order"
+            )
+        source = source if formula is None else "formula"
+        return Nested(e.sample, e.scheme, e.estimate, e.tolerance, source, n_inner, formula)
+
+    def grow(self, size: int) -> None:
+        sample = self.bind()
+        _kernels.expect(sample.family, sample.design.units * (size - self.size))
+        self.size, self.jab = size, {}

@@ -1,0 +1,111 @@
+"""``run(job)``: cut the work into parts, gather each part's evidence, and summarise it."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pdboot import _notes
+from pdboot._inference import jab, methods, summary
+from pdboot._inference.evidence import Evidence
+from pdboot._inference.summary import Summary
+from pdboot._pipeline import contrasts, schedule
+from pdboot._pipeline.jab import spreads
+from pdboot._pipeline.job import Job, Results
+from pdboot._pipeline.options import Options
+from pdboot._pipeline.part import Part
+from pdboot._pipeline.schedule import MOST_AUTO, Held
+from pdboot._pipeline.threads import Runner
+from pdboot._schemes.base import Need
+
+
+def run(job: Job, kept: Sequence[Part] | None = None) -> Results:
+    """A fit passes the parts that it keeps, from ``schedule.plan``. Others go as each is done."""
+    options = job.options
+    parts = schedule.plan(job) if kept is None else kept
+    if options.contrast:
+        return contrasts.compare(job, parts)
+    if not parts:
+        return Results.none(job)
+    held = None if kept is None else Held.of(parts, options)
+    if held is not None and options.n_resamples == "auto":
+        _check_growth(parts, options)
+    found = schedule.each(parts, options, functools.partial(_summarise, options, held))
+    return Results.joined(found, options)
+
+
+def influences(parts: Sequence[Part], options: Options) -> list[Any]:
+    """For each part, the jackknife's influence values as (lanes, units); None without rows."""
+    return schedule.each(parts, options, lambda part, r: part.influence(options, r), singly=True)
+
+
+def _summarise(options: Options, held: Held | None, part: Part, runner: Runner) -> Results:
+    results = part.results(_columns(part, options, held or Held.of([part], options), runner))
+    if held is None:
+        part.clear()
+    return results
+
+
+def _columns(part: Part, options: Options, held: Held, runner: Runner) -> Summary:
+    if part.batch.design is None:
+        return part.blank(options)
+    converged = options.n_resamples != "auto" or _grow(part, options, held, runner)
+    e = _evidence(part, options, runner)
+    if e.varied.any() and "z0" in options.columns:
+        part.supply(e, Need.DELETIONS, runner)
+    if e.varied.any() and (kind := options.jab_kind):
+        if kind not in part.jab:
+            found = spreads(e, kind, lambda: part.delete(e.scheme, runner), runner)
+            part.jab[kind] = jab.of_spreads(found, e.se, kind)
+        e.jab = part.jab[kind]
+    columns = summary.summarise(e, options)
+    columns["note"] |= _notes.where(not converged, _notes.EXTREME)
+    return columns
+
+
+def _evidence(part: Part, options: Options, runner: Runner) -> Evidence:
+    """With what the scheme's variance rule needs, and what each interval's record asks for."""
+    e = part.evidence(options, runner)
+    for method in options.method if e.varied.any() else ():
+        method = methods.resolved(method, e)
+        interval = methods.INTERVALS[method]
+        part.supply(e, interval.needs, runner)
+        if interval.errors or interval.shares:
+            e.second_level[method] = part.nest(e, method, options, runner)
+    return e
+
+
+def _excess(options: Options, part: Part, runner: Runner) -> float:
+    """The bounds' largest Monte Carlo error, in multiples of the tolerance."""
+    if part.batch.design is None or not (e := _evidence(part, options, runner)).varied.any():
+        return 0
+    alphas = summary.nominal_alphas(len(e.se), options)
+    errors = summary.bound_errors(e, options, alphas) / e.se[:, None, None]
+    return float(np.nan_to_num(errors[e.varied], posinf=0).max() / options.tolerance)
+
+
+def _grow(part: Part, options: Options, held: Held, runner: Runner) -> bool:
+    """Add resamples until the bounds' Monte Carlo error is within tolerance, or the cap is met.
+
+    A fit grows only for its first summary; later ones are just checked.
+    """
+    most, part.grown = 0 if part.grown else MOST_AUTO, True
+    while (excess := _excess(options, part, runner)) >= 1 and part.size < most:
+        wanted = part.size * np.clip(1.2 * excess**2, 1.5, 16)
+        size = min(int(-(-wanted // 1000) * 1000 - 1), MOST_AUTO)
+        held.add(part.lanes * (size - part.size) * schedule.arrays_held(part, options))
+        part.grow(size)
+    return excess < 1
+
+
+def _check_growth(parts: Sequence[Part], options: Options) -> None:
+    """Refuse a fit whose first resamples show that it would outgrow the limit."""
+    growing = [part for part in parts if not part.grown]
+    widths = np.array([part.lanes * schedule.arrays_held(part, options) for part in growing])
+    if widths.sum() * MOST_AUTO > schedule.MOST_KEPT:
+        quiet = dataclasses.replace(options, progress=False)
+        excess = np.array(schedule.each(growing, quiet, functools.partial(_excess, options)))
+        sizes = np.minimum(excess**2 * [part.size for part in growing], MOST_AUTO)
+        schedule.check_kept(int(widths @ sizes))

@@ -1,0 +1,1 @@
+"""A file for each way to resample. ``base.py`` has the protocol."""

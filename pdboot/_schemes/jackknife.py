@@ -1,0 +1,138 @@
+"""The delete-1 jackknife, stratified as JKn in R's survey, and its infinitesimal limit."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from pdboot import _arrays, _notes
+from pdboot._schemes.base import Errors, Need, Scheme
+from pdboot._schemes.deletions import Deleted
+from pdboot._schemes.design import Design
+from pdboot._typing import Array, Floats, Ints, Keys
+
+if TYPE_CHECKING:
+    from pdboot._inference.evidence import Evidence
+    from pdboot._pipeline.options import Options
+
+_BIAS_ROUNDING = 1e-11  # standard errors
+TILT = 0.05  # of one unit's count, for numerical derivatives
+
+
+def settled(e: "Evidence", bias: Floats, se: Floats, deletions: int, notes: Any = 0) -> Errors:
+    """A jackknife's errors, with rounding set to zero.
+
+    Deletions are smaller than the data, and the bias multiplies any effect of size alone: a
+    trimmed mean may then trim fewer rows, and a function may be a total. That is noted.
+    """
+    constant, noise = se <= e.rounding, e.rounding * deletions
+    sized = np.abs(bias) > e.statistic.most_jackknife_bias * se + noise
+    se = np.where(constant, 0.0, np.where(np.isfinite(se), se, np.nan))
+    bias = np.where(np.abs(bias) <= noise * constant + _BIAS_ROUNDING * se, 0.0, bias)
+    notes |= _notes.where(sized, _notes.NONSMOOTH)
+    return Errors(np.where(np.isnan(se), np.nan, bias), se, notes)
+
+
+@dataclass(frozen=True, eq=False)
+class DeleteOne(Scheme):
+    """Resample j lacks unit j or, given ``members``, the units whose entry there is j.
+
+    Its rule reads ``Sample.deleted``, which runs these resamples only if it has no closed form.
+    """
+
+    members: Ints | None = None
+
+    random = False
+    needs = Need.DELETIONS
+    fails_on: ClassVar[tuple[str, ...]] = ("quantile", "extreme")
+
+    @classmethod
+    def of(cls, design: Design, streams: Keys, compiled: bool, options: "Options") -> Self:
+        return cls(design, streams, compiled, design.blocks.units, design.block_of_unit)
+
+    @property
+    def draws(self) -> int | None:
+        return self.design.units - 1 if self.members is None else None
+
+    def multipliers(self, start: int, stop: int) -> Array:
+        members = np.arange(self.design.units) if self.members is None else self.members
+        kept = members != np.arange(start, stop)[:, None]
+        return np.tile(kept.view(np.uint8), (len(self.streams), 1, 1))
+
+    def indices(self, start: int, stop: int) -> Ints:
+        if self.members is None:
+            slots = np.arange(self.design.units - 1)
+            kept = slots + (slots >= np.arange(start, stop)[:, None])
+        else:
+            kept = np.flatnonzero(self.members != start)[None]
+        return np.broadcast_to(kept, (len(self.streams), *kept.shape))
+
+    def errors(self, e: "Evidence") -> Errors:
+        se, deletions = e.tally.standard_error(), e.tally.sizes.sum()
+        failed = ~np.isfinite(se) & (e.notes & _notes.FEW_UNITS == 0)
+        return settled(e, e.tally.bias(), se, deletions, _notes.where(failed, _notes.FAILED))
+
+    def deleted(self, e: "Evidence") -> Deleted:
+        return e.deleted
+
+    def values(self, e: "Evidence") -> Floats:
+        deleted = self.deleted(e)
+        return e.estimate[:, None] + deleted.shifts if deleted.values is None else deleted.values
+
+    def pseudovalues(self, e: "Evidence") -> Floats:
+        """Tukey's: Efron and Tibshirani (1993), (11.14), with n the stratum's size."""
+        shifts, strata = self.deleted(e).shifts, self.design.blocks.strata
+        return (
+            e.estimate[:, None] - _arrays.per_member(_arrays.sizes_of(strata) - 1, strata) * shifts
+        )
+
+    def scores(self, e: "Evidence", lane: int) -> Floats:
+        deviations = _arrays.deviations(e.deleted.shifts[lane], e.deleted.strata)
+        return deviations * np.sqrt(_arrays.kept_share(e.deleted.strata))
+
+
+class Reweighted(DeleteOne):
+    """JKn's own deletions, which give a unit's weight to the rest of its stratum."""
+
+    whole = False
+
+    def multipliers(self, start: int, stop: int) -> Floats:
+        sizes = _arrays.sizes_of(self.design.strata)
+        stratum = np.repeat(np.arange(len(sizes)), sizes)
+        own = stratum[start:stop, None]
+        gains = (stratum == own) / np.maximum(sizes[own] - 1, 1)
+        return super().multipliers(start, stop) * (1 + gains)
+
+
+class Infinitesimal(DeleteOne):
+    """Jaeckel's (1972) jackknife. Its rule reads ``Sample.derivatives``."""
+
+    needs = Need.DERIVATIVES
+    fails_on = ("extreme",)
+
+    def errors(self, e: "Evidence") -> Errors:
+        """The nonparametric delta method: Davison and Hinkley (1997), (2.36) and (2.41)."""
+        influence, bias = e.derivatives
+        se = _arrays.norm(influence)
+        return settled(e, bias, se, self.size, _notes.where(~np.isfinite(se), _notes.FAILED))
+
+    def deleted(self, e: "Evidence") -> Deleted:
+        """To first order."""
+        strata = self.design.blocks.strata
+        share = _arrays.kept_share(strata)
+        return Deleted(-e.derivatives.influence / np.where(share > 0, share, 1), strata)
+
+    def scores(self, e: "Evidence", lane: int) -> Floats:
+        return e.derivatives.influence[lane]
+
+
+class Tilts(Scheme):
+    """Resample 2j moves a little weight from unit j's stratum onto it, and 2j + 1 off it."""
+
+    whole = False
+
+    def multipliers(self, start: int, stop: int) -> Floats:
+        blocks, numbers = self.design.blocks, np.arange(start, stop)[:, None]
+        moves = (np.arange(blocks.units) == numbers // 2) * np.where(numbers % 2, -TILT, TILT)
+        weights = 1 + blocks.per_row(_arrays.deviations(moves, blocks.strata))
+        return np.tile(weights, (len(self.streams), 1, 1))

@@ -1,0 +1,182 @@
+"""From rows to features, and from sums of features to a moment statistic."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdboot import _notes
+from pdboot._caching import cached_property
+from pdboot._statistics.base import Statistic
+from pdboot._typing import EPS, Array, Floats
+
+_IMAGINARY_STEP = 1e-100
+_CENTRE_FROM = 101  # rows
+CLEAR_OF_ZERO = 2  # standard errors; with a denominator any nearer, Fieller's interval is unbounded
+
+
+class Means(NamedTuple):
+    """The arguments of a formula."""
+
+    of: list[Array]  # weighted means of the statistic's ``powers``
+    n: Any  # rows of positive weight
+    gain: Any  # total weight, as a multiple of the data's
+    centre: Array  # what was subtracted from the first column, in its scaled units
+    noise: Array  # a mean of the last column below this is a rounded zero
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Moments(Statistic):
+    """A statistic equal to ``offset + unit * formula(means)``.
+
+    The formula sees scaled columns, and must stay analytic: it is differentiated by being given
+    complex numbers.
+    """
+
+    powers: tuple[tuple[int, ...], ...]  # the exponent of each column, for each mean
+    formula: Callable[[Means], Array]
+    degrees: tuple[int, ...]  # the unit is the product of the columns' scales to these powers
+    centred: bool = False  # the columns are, too: only if a shift leaves it alone, or it locates
+    locates: bool = False  # the offset is the column's centre
+    totals: bool = False  # offset and unit grow with the total weight
+    divides: bool = False  # by the sum of the last column
+    binary_bounds: tuple[float, float] | None = None  # where the values are all 0 or 1
+    # The estimate from the columns' weighted sums and the total weight, where that is pandas' way.
+    from_sums: Callable[[list[Floats], Any], Floats] | None = None
+
+    differentiable: bool = True
+    small_sample_method: str = "guarded_student"
+    error_source: str = "delta"
+
+
+@dataclass(frozen=True, eq=False)
+class MomentForm:
+    """How each lane's columns were centred and scaled.
+
+    The features of a row are the statistic's powers; then, where units differ in size, its weight;
+    then, with weights, whether that is positive. Arrays of sums are (lanes, features, resamples).
+    """
+
+    statistic: Moments
+    centres: Floats  # (lanes, columns)
+    exponents: Array  # a column's scale is 2 to this power, so scaling loses nothing
+    varies: Array  # False where a column is constant but for rounding
+    noise: Floats  # (lanes,)
+    proportion: Array  # (lanes,): whether the values are all 0 or 1
+    weight: Floats  # (lanes,): the total
+    weighted: bool
+
+    @classmethod
+    def of(cls, statistic: Moments, values: Floats, weight: Floats, weighted: bool) -> "MomentForm":
+        """``values`` (lanes, columns, rows) need only hold the extremes and some typical rows."""
+        low, high = values.min(axis=-1), values.max(axis=-1)
+        centres, varies = np.zeros_like(low), np.ones(low.shape, bool)
+        if statistic.centred:
+            # Centre first: raw squares cancel when the mean dwarfs the spread. A median, unlike
+            # a mean, stays near the other rows when a resample lacks an outlier.
+            some = np.sort(values[..., :: -(-values.shape[-1] // _CENTRE_FROM)], axis=-1)
+            centres = some[..., (some.shape[-1] - 1) // 2]
+            varies = ~(high - low <= 4 * EPS * np.abs(centres))
+        exponents = np.frexp(np.maximum(high - centres, centres - low) * varies)[1].clip(
+            -1000, 1000
+        )
+        cancelling = np.clip(np.minimum(high, -low), 0, None)[:, -1]
+        noise = 4 * EPS * np.ldexp(cancelling, -exponents[:, -1])
+        proportion = (low[:, 0] == 0) & (high[:, 0] == 1)
+        if proportion.any():
+            proportion &= ((values[:, 0] == 0) | (values[:, 0] == 1)).all(axis=-1)
+        return cls(statistic, centres, exponents, varies, noise, proportion, weight, weighted)
+
+    def take(self, lanes: Array) -> "MomentForm":
+        names = ("centres", "exponents", "varies", "noise", "proportion", "weight")
+        return replace(self, **{name: getattr(self, name)[lanes] for name in names})
+
+    def features(self, values: Floats, weights: Floats | None, sized: bool) -> Floats:
+        """(lanes, features, rows). ``sized`` asks for the weight feature even without weights."""
+        powers = self.statistic.powers
+        scaled = values - self.centres[..., None]
+        scaled *= np.ldexp(self.varies.astype(float), -self.exponents)[..., None]
+        extra = 2 if weights is not None else int(sized)
+        if not extra and np.array_equal(powers, np.eye(values.shape[1])):
+            return scaled
+        out = np.empty((len(values), len(powers) + extra, values.shape[-1]))
+        out[:] = 1 if weights is None else weights[:, None]
+        for feature, power in enumerate(powers):
+            for column in np.repeat(np.arange(len(power)), power):
+                out[:, feature] *= scaled[:, column]
+        if weights is not None:
+            out[:, -1] = weights > 0
+        return out
+
+    def smooth(self, features: Array) -> Array:
+        """The features that the statistic is differentiated by: all but the row count."""
+        return features[:, :-1] if self.weighted else features
+
+    def rows(self, sums: Floats, units: Any) -> Any:
+        """The rows of positive weight behind sums over that many units."""
+        return (
+            sums[:, -1] if sums.shape[1] > len(self.statistic.powers) else np.asarray(units, float)
+        )
+
+    def notes(self, sums: Floats, error: Callable[[int], Floats]) -> Any:
+        """Whether a denominator of mixed signs could be zero, given each feature's ``error``."""
+        if not self.statistic.divides or not self.noise.any():
+            return 0
+        last = len(self.statistic.powers) - 1
+        near = np.abs(sums[:, last, 0]) < CLEAR_OF_ZERO * error(last)
+        return _notes.where((self.noise > 0) & near, _notes.NONSMOOTH)
+
+    def linear(self, sums: Floats) -> bool:
+        """A mean over units of unequal weight is a ratio of two sums."""
+        return self.statistic.linear and (sums.shape[1] == 1 or self.statistic.totals)
+
+    def estimate(self, sums: Floats, units: int, raw_sums: Callable[[], Floats]) -> Floats:
+        """``raw_sums`` gives the weighted sums (lanes, columns) of the columns as they are."""
+        estimate = self.value(sums, self.rows(sums, units))[:, 0]
+        if self.statistic.from_sums is None:
+            return estimate
+        direct = self.statistic.from_sums(list(raw_sums().T), self.weight)
+        return np.where(~np.isfinite(direct) & np.isfinite(estimate), estimate, direct)
+
+    @cached_property
+    def unit(self) -> Floats:
+        """What 1 of ``scaled`` stands for, as (lanes, 1)."""
+        unit = np.ldexp(1.0, self.exponents @ np.array(self.statistic.degrees, np.intc))
+        return (unit * self.weight if self.statistic.totals else unit)[:, None]
+
+    def value(self, sums: Floats, rows: Any) -> Floats:
+        return self.unscaled(self.scaled(sums.swapaxes(0, 1), rows))
+
+    def unscaled(self, scaled: Floats) -> Floats:
+        value = scaled * self.unit
+        if self.statistic.locates:
+            value += self.centres[:, :1] * (self.weight[:, None] if self.statistic.totals else 1)
+        return value
+
+    def scaled(self, sums: Sequence[Array] | Array, rows: Any) -> Array:
+        """The statistic before its unit and offset, from one array of sums per feature."""
+        count, total = len(self.statistic.powers), self.weight[:, None]
+        weight = sums[count] if len(sums) > count else total
+        if self.statistic.totals:  # defined even for a resample of no weight
+            weight = np.where(weight == 0, np.finfo(float).tiny, weight)
+        inverse = 1 / weight
+        means = Means(
+            of=[sums[feature] * inverse for feature in range(count)],
+            n=rows,
+            gain=weight / total,
+            centre=np.ldexp(self.centres[:, :1], -self.exponents[:, :1]),
+            noise=self.noise[:, None],
+        )
+        return self.statistic.formula(means)
+
+    def gradient(self, sums: Floats, rows: Any) -> Floats:
+        """The derivatives of ``scaled`` by the smooth features' sums, by the complex step."""
+        real = list(self.smooth(sums).swapaxes(0, 1))
+        if len(real) == 1 and self.statistic.linear:
+            return np.broadcast_to(1 / self.weight[:, None, None], sums.shape)
+        gradient = np.empty((len(sums), len(real), sums.shape[-1]))
+        for feature, values in enumerate(real):
+            moved = [*real[:feature], values + 1j * _IMAGINARY_STEP, *real[feature + 1 :]]
+            gradient[:, feature] = np.imag(self.scaled(moved, rows))
+        return gradient / _IMAGINARY_STEP

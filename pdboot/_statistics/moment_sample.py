@@ -1,0 +1,196 @@
+"""Moment statistics: each unit is reduced to a few sums before anything is drawn."""
+
+import itertools
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pdboot import _arrays
+from pdboot._caching import cached_property
+from pdboot._schemes.base import Scheme, products
+from pdboot._schemes.deletions import Deleted, Derivatives
+from pdboot._schemes.design import Design
+from pdboot._statistics.moment_form import MomentForm, Moments
+from pdboot._statistics.moment_totals import Totals
+from pdboot._statistics.sample import TASK_DRAWS, Evaluate, Sample, take_resamples
+from pdboot._typing import EPS, Array, Floats, Ints, Keys
+
+if TYPE_CHECKING:
+    from pdboot._pipeline.batches import Batch
+
+_CHUNK = 2**16  # lanes times units
+_STEP = 1e-3  # standard errors, for second derivatives
+
+
+class MomentSample(Sample):
+    family = "sums"
+    ragged = False
+    has_quick_derivatives = True
+    statistic: Moments
+
+    def __init__(self, form: MomentForm, features: Floats, design: Design, streams: Keys) -> None:
+        super().__init__(form.statistic, design, streams)
+        self.form, self.features = form, features
+        self._sums = features.sum(axis=-1, keepdims=True)
+        self._rows = form.rows(self._sums, design.units)
+        self.finite = np.asarray(np.isfinite(self._sums).all(axis=(1, 2)))
+
+    @classmethod
+    def of(cls, batch: "Batch") -> Sample:
+        (values, weights), design = batch.values(), batch.own_design()
+        weight = np.full(len(values), float(design.rows)) if weights is None else weights.sum(-1)
+        statistic: Any = batch.request.statistic
+        form = MomentForm.of(statistic, values, weight, weights is not None)
+        features = form.features(values, weights, sized=design.clusters is not None)
+        sample = cls(form, design.totals(features), design, batch.streams)
+        sample.estimate = form.estimate(
+            sample._sums,
+            design.units,
+            lambda: (values if weights is None else values * weights[:, None]).sum(axis=-1),
+        )
+        return sample
+
+    @cached_property
+    def estimate(self) -> Floats:
+        return self.form.value(self._sums, self._rows)[:, 0]
+
+    def at(self, multipliers: Array) -> Floats:
+        sums = products(multipliers, self.features, False)
+        if multipliers.dtype.kind == "f":
+            return self.form.value(sums, self._rows)
+        draws = multipliers.sum(axis=-1, dtype=float)
+        return self._of_sums(sums, np.repeat(draws, self.lanes // len(draws), axis=0))
+
+    def replicates(self, scheme: Scheme, start: int, stop: int) -> Floats:
+        if scheme.draws is None:
+            return super().replicates(scheme, start, stop)
+        sums = scheme.sums(self.features, start, stop)
+        return (
+            self._of_sums(sums, scheme.draws) if scheme.whole else self.form.value(sums, self._rows)
+        )
+
+    def _of_sums(self, sums: Floats, draws: Any) -> Floats:
+        """Fewer units are scaled back up to n, as survey estimates of a total are."""
+        rows = self.form.rows(sums, draws)
+        if np.any(draws != self.design.units):
+            sums = sums * (self.design.units / np.atleast_2d(draws))[:, None]
+        return self.form.value(sums, rows)
+
+    def of_units(self, units: Ints, streams: Keys) -> Sample:
+        lanes = np.repeat(np.arange(self.lanes).reshape(len(units), 1, -1), units.shape[1], axis=1)
+        features = take_resamples(self.features, units)
+        return MomentSample(self.form.take(lanes.ravel()), features, self.design, streams)
+
+    @property
+    def linear(self) -> bool:
+        return self.form.linear(self._sums)
+
+    def notes(self) -> Any:
+        return self.form.notes(self._sums, lambda f: _arrays.norm(self._deviations()[:, f]))
+
+    def bounds(self) -> tuple[Any, Any]:
+        usual = self.statistic.bounds
+        pairs = np.where(
+            self.form.proportion[:, None], self.statistic.binary_bounds or usual, usual
+        )
+        return pairs[:, :1], pairs[:, 1:]
+
+    @property
+    def step(self) -> int:
+        lanes, features, units = self.features.shape
+        # Lanes that share draws add little. Under 32 resamples, loading a tile would dominate.
+        cost = units * (len(self.streams) + lanes * features / 16)
+        return int(max(1, min(max(32, TASK_DRAWS // cost), 2**18 // (lanes * features) + 64)))
+
+    @classmethod
+    def cost(cls, design: Design, rows: int) -> int:
+        return design.units
+
+    @classmethod
+    def has_quick_deletions(cls, design: Design) -> bool:
+        return True
+
+    @cached_property
+    def _totals(self) -> Totals:
+        return Totals.of(self.form, self.features, self.design.strata)
+
+    def _by_block(self) -> "MomentSample":
+        """The sample whose units are what the jackknife deletes."""
+        blocks, features = self.design.blocks, self.features
+        if blocks.clusters is None:
+            return self
+        if features.shape[1] == len(self.statistic.powers):
+            features = np.concatenate([features, np.ones_like(features[:, :1])], axis=1)
+        # Blocks differ in length by chance of rounding, which must not count as a total's variance.
+        means = features.mean(axis=-1, keepdims=True) if self.statistic.totals else 0
+        features = blocks.totals(features - means) + means * blocks.rows / blocks.units
+        return MomentSample(self.form, features, blocks, self.streams)
+
+    def _each_unit(self, find: Callable[[Floats, int], Floats]) -> Floats:
+        found = np.empty((self.lanes, self.design.units))
+        for first, end in _arrays.spans(0, self.design.units, max(64, _CHUNK // self.lanes)):
+            found[:, first:end] = find(self.features[..., first:end], first)
+        return found
+
+    def deleted(self, evaluate: Evaluate, budget: int | None = None) -> Deleted:
+        own = self._by_block()
+        shifts = own._each_unit(own._totals.deletions)
+        values = self.form.unscaled(shifts) if budget is None else None
+        shifts -= own._totals.whole
+        shifts *= self.form.unit
+        return Deleted(shifts, own.design.strata, self.design.block_of_unit, values)
+
+    def deleted_spreads(self) -> tuple[Floats, Floats | None]:
+        own = self._by_block()
+        totals = own._totals.with_scatter(own.features)
+        return own._each_unit(totals.spreads), totals.delta_error()
+
+    def _deviations(self) -> Floats:
+        return _arrays.deviations(self.form.smooth(self.features), self.design.strata)
+
+    def derivatives(self, evaluate: Evaluate) -> Derivatives:
+        if (own := self._by_block()) is not self:
+            return own.derivatives(evaluate)
+        deviations = self._deviations()
+        # The bias is half the trace of Hessian times covariance: move along each column of the
+        # covariance, and see how the matching element of the gradient changes.
+        covariance = np.einsum("laj,lbj->lab", deviations, deviations)
+        spreads = np.sqrt(np.einsum("laa->la", covariance))
+        move = np.zeros((*self._sums.shape[:2], spreads.shape[1]))
+        move[:, : spreads.shape[1]] = np.nan_to_num(_STEP * covariance / spreads[:, None])
+        up, down = (self.form.gradient(self._sums + m, self._rows) for m in (move, -move))
+        bias = np.einsum("laa,la->l", up - down, spreads) / (4 * _STEP) * self.form.unit[:, 0]
+        gradient = self.form.gradient(self._sums, self._rows)[..., 0]
+        influence = np.einsum("lf,lfj->lj", gradient, deviations) * self.form.unit
+        return Derivatives(influence, bias)
+
+    def along(self, direction: Floats, steps: Floats) -> Floats:
+        move = np.einsum("lfj,lj->lf", self.features, direction)[..., None] * steps[:, None]
+        ends = (
+            self.form.scaled(s.swapaxes(0, 1), self._rows) for s in (self._sums + move, self._sums)
+        )
+        return (next(ends) - next(ends)) * self.form.unit
+
+    @cached_property
+    def _with_products(self) -> Floats:
+        smooth = self.form.smooth(self.features)
+        first, second = np.triu_indices(smooth.shape[1])
+        return np.concatenate([self.features, smooth[:, first] * smooth[:, second]], axis=1)
+
+    def studentized(self, scheme: Scheme, start: int, stop: int) -> Floats | None:
+        if self.design.stratified or self.design.block:
+            return None
+        extended = scheme.sums(self._with_products, start, stop)
+        sums, products = np.split(extended, [self.features.shape[1]], axis=1)
+        rows = self.form.rows(sums, self.design.units) if scheme.whole else self._rows
+        gradient = self.form.gradient(sums, rows)
+        linear = np.einsum("lfr,lfr->lr", gradient, self.form.smooth(sums))
+        variance, size = linear * linear / -self.design.units, np.zeros_like(linear)
+        pairs = itertools.combinations_with_replacement(range(gradient.shape[1]), 2)
+        for pair, (a, b) in enumerate(pairs):
+            term = gradient[:, a] * gradient[:, b] * products[:, pair]
+            variance += term if a == b else 2 * term
+            size += term if a == b else 0
+        variance[variance <= 64 * EPS * size] = 0
+        return np.stack([self.form.value(sums, rows), np.sqrt(variance) * self.form.unit])

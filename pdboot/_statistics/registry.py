@@ -1,0 +1,61 @@
+"""The built-in statistics, and the step from what users pass as a statistic to its record."""
+
+import difflib
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from pdboot._statistics import gini, moments, ranks, windows
+from pdboot._statistics.base import Statistic
+from pdboot._statistics.functions import of_function
+
+# Each is its own recipe. Those of one column are the names that ``agg`` takes.
+FIXED: dict[str, Statistic] = {
+    statistic.name: replace(statistic, recipe=(statistic.name,))
+    for statistic in (
+        moments.MEAN,
+        moments.SUM,
+        windows.quantile(0.5, "median"),
+        moments.STD,
+        moments.VAR,
+        moments.SKEW,
+        moments.KURT,
+        windows.quantile(0.0, "min"),
+        windows.quantile(1.0, "max"),
+        gini.GINI,
+        *(moments.RATIO, moments.COV, moments.CORR, moments.SLOPE, ranks.SPEARMAN),
+    )
+}
+NAMED = {name: statistic for name, statistic in FIXED.items() if not statistic.columns}
+MAKERS: dict[str, Callable[..., Statistic]] = {
+    "quantile": windows.quantile,
+    "trimmed_mean": windows.trimmed_mean,
+    "function": of_function,
+}
+
+
+def made(name: str, *parameters: Any) -> Statistic:
+    """The statistic of a recipe."""
+    return MAKERS[name](*parameters) if parameters else FIXED[name]
+
+
+def resolve(stat: Any) -> Statistic:
+    """The record of a name, a function or a ``pdboot.stats`` object."""
+    if isinstance(stat, Statistic):
+        return stat
+    if isinstance(stat, str):
+        if stat in NAMED:
+            return NAMED[stat]
+        close = difflib.get_close_matches(stat.lower(), NAMED, n=1)
+        hint = f"did you mean {close[0]!r}? Otherwise " if close else ""
+        raise ValueError(
+            f"unknown statistic {stat!r}; {hint}pass one of {', '.join(NAMED)}, a function, or "
+            "a pdboot.stats object such as pdboot.stats.quantile(0.9)"
+        )
+    if callable(stat):
+        if getattr(stat, "__module__", None) == "pdboot.stats":
+            raise TypeError(f"pdboot.stats.{stat.__name__} makes a statistic; call it first")
+        return of_function(stat)
+    raise TypeError(
+        f"a statistic must be a name, a function or a pdboot.stats object, got {stat!r}"
+    )

@@ -1,0 +1,246 @@
+"""A statistic bound to a batch's rows. ``at`` defines it, and all else has a slow default."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from pdboot import _arrays, _kernels
+from pdboot._caching import cached_property
+from pdboot._random.stream import Purpose, resample_keys
+from pdboot._schemes import deletions
+from pdboot._schemes.base import Scheme
+from pdboot._schemes.deletions import MOST_GROUPS, Deleted, Derivatives
+from pdboot._schemes.design import Design
+from pdboot._schemes.jackknife import TILT, DeleteOne, Reweighted, Tilts
+from pdboot._statistics.base import Statistic
+from pdboot._typing import Array, Bools, Floats, Ints, Keys
+
+if TYPE_CHECKING:
+    from pdboot._pipeline.batches import Batch
+
+# Evaluates a sample on all of a scheme's resamples, with the call's threads and progress.
+Evaluate = Callable[["Sample", Scheme], Floats]
+
+TASK_DRAWS = 2**23  # a few milliseconds: long beside a thread hand-over, short beside Ctrl-C
+_CHUNK = 2**16  # values handled at once by ``at``
+
+
+class Sample(ABC):
+    """Lanes that share a design. Consecutive lanes may share a stream, and so their resamples."""
+
+    family: ClassVar[str] = "counts"  # names the kernels it would compile
+    ragged: ClassVar[bool] = True  # resamples of clusters become samples one at a time
+    has_quick_derivatives: ClassVar[bool] = False
+    # Under strata, whether deletions are JKn's own. If not, plain ones are rescaled to first order.
+    reweights: Any = True
+    threaded: Any = True
+    finite: Bools  # whether each lane's data is
+    outputs: Any = None  # names them, if there may be several for each of the batch's lanes
+
+    def __init__(self, statistic: Statistic, design: Design, streams: Keys) -> None:
+        self.statistic, self.design, self.streams = statistic, design, streams
+
+    @classmethod
+    @abstractmethod
+    def of(cls, batch: "Batch") -> "Sample": ...
+
+    @abstractmethod
+    def at(self, multipliers: Array) -> Floats:
+        """The statistic (lanes, resamples) under ``multipliers`` (streams, resamples, units).
+
+        Whole counts repeat a unit's rows. Real ones multiply their weights, and leave n as it is.
+        """
+
+    @abstractmethod
+    def of_units(self, units: Ints, streams: Keys) -> "Sample":
+        """The resamples that hold ``units`` (streams, resamples, draws) as samples of their own."""
+
+    @cached_property
+    def estimate(self) -> Floats:
+        return self.at(np.ones((len(self.streams), 1, self.design.units), np.uint8))[:, 0]
+
+    @property
+    def lanes(self) -> int:
+        return len(self.finite)
+
+    @property
+    def compiled(self) -> bool:
+        return _kernels.active(self.family)
+
+    @property
+    def step(self) -> int:
+        """The resamples in one task."""
+        return max(1, TASK_DRAWS // (self.lanes * max(self.design.rows, 32)))
+
+    @classmethod
+    def cost(cls, design: Design, rows: int) -> int:
+        """Of evaluating one lane once, roughly, in draws."""
+        return max(rows, design.units)
+
+    @classmethod
+    def has_quick_deletions(cls, design: Design) -> bool:
+        """Whether ``leave_one_out`` serves this design."""
+        return False
+
+    def replicates(self, scheme: Scheme, start: int, stop: int) -> Floats:
+        """The statistic on a range of resamples, as (lanes, resamples)."""
+        step = _CHUNK // (self.lanes * max(self.design.rows, self.design.units))
+        spans = _arrays.spans(start, stop, step)
+        return _arrays.joined([self.at(scheme.multipliers(*span)) for span in spans])
+
+    def resampled(self, scheme: Scheme, start: int, stop: int) -> "Sample":
+        """Resamples as lanes, nested as stream, resample, lane; each with a stream of its own."""
+        streams = resample_keys(self.streams, Purpose.INNER, start, stop).ravel()
+        return self.of_units(scheme.indices(start, stop), streams)
+
+    def leave_one_out(self) -> Floats:
+        """How far deleting each unit, or block, moves the statistic; strata aside."""
+        raise NotImplementedError
+
+    def deleted(self, evaluate: Evaluate, budget: int | None = None) -> Deleted:
+        """The jackknife. Past ``budget`` evaluations, units are deleted in groups."""
+        design = self.design
+        if not self.has_quick_deletions(design):
+            return self._evaluated_deletions(evaluate, budget)
+        return self._rescaled(
+            Deleted(self.leave_one_out(), design.blocks.strata, design.block_of_unit)
+        )
+
+    def _evaluated_deletions(self, evaluate: Evaluate, budget: int | None) -> Deleted:
+        design = self.design
+        members, strata = design.block_of_unit, design.blocks.strata
+        if self._deletes_groups(budget):
+            count = int(np.clip((budget or 0) // 5, 100, MOST_GROUPS))
+            groups, strata = deletions.random_groups(strata, self.streams[:1], count)
+            members = design.blocks.per_row(groups)
+        elif design.stratified and self.reweights:
+            values = evaluate(self, Reweighted(design, self.streams, False, design.units))
+            # A unit alone in its stratum is in every resample, so it is never deleted.
+            alone = _arrays.kept_share(strata) == 0
+            return Deleted(np.where(alone, 0, values - self.estimate[:, None]), strata)
+        values = evaluate(self, DeleteOne(design, self.streams, self.compiled, strata[-1], members))
+        return self._rescaled(Deleted(values - self.estimate[:, None], strata, members, values))
+
+    def _deletes_groups(self, budget: int | None) -> bool:
+        return budget is not None and self.design.blocks.units > max(budget, MOST_GROUPS)
+
+    def _rescaled(self, plain: Deleted) -> Deleted:
+        if not self.design.stratified:
+            return plain
+        shifts = deletions.as_reweighted(plain.shifts, plain.strata, self._factors(plain))
+        return Deleted(shifts, plain.strata, plain.members)
+
+    def _factors(self, plain: Deleted) -> Floats:
+        return deletions.pooled_factors(plain.strata)
+
+    def derivatives(self, evaluate: Evaluate) -> Derivatives:
+        """By central differences."""
+        tilts = Tilts(self.design, self.streams, False, 2 * self.design.blocks.units)
+        shifts = evaluate(self, tilts) - self.estimate[:, None]
+        up, down = shifts[:, ::2], shifts[:, 1::2]
+        return Derivatives((up - down) / (2 * TILT), (up + down).sum(axis=-1) / (2 * TILT**2))
+
+    def along(self, direction: Floats, steps: Floats) -> Floats:
+        """How far multipliers of ``1 + step * direction`` move the statistic, as (lanes, steps)."""
+        moved, sharing = np.full(steps.shape, np.nan), self.lanes // len(self.streams)
+        for lanes in (slice(first, None, sharing) for first in range(sharing)):
+            multipliers = 1 + steps[lanes, :, None] * direction[lanes, None]
+            if np.isfinite(multipliers).all(axis=(1, 2)).any():
+                moved[lanes] = self.at(multipliers)[lanes]
+        return moved - self.estimate[:, None]
+
+    def studentized(self, scheme: Scheme, start: int, stop: int) -> Floats | None:
+        """Replicates stacked on their delta-method errors, if there is a short cut to those."""
+        return None
+
+    def deleted_spreads(self) -> tuple[Floats, Floats | None] | None:
+        """The bootstrap standard error without each unit, if it has a closed form.
+
+        Also the form's value on all units if it is approximate, to be checked by.
+        """
+        return None
+
+    @property
+    def linear(self) -> bool:
+        """Whether a replicate is linear in the multipliers; a weighted mean's is not."""
+        return False
+
+    def notes(self) -> Any:
+        """What only this statistic knows to be doubtful in each lane."""
+        return 0
+
+    def bounds(self) -> tuple[Any, Any]:
+        """The least and the greatest value that the statistic can take on such data."""
+        return self.statistic.bounds
+
+
+class RowSample(Sample):
+    """Keeps ``values`` (lanes, columns read, rows), and ``weights`` (lanes, rows) if given."""
+
+    def __init__(
+        self,
+        statistic: Statistic,
+        design: Design,
+        streams: Keys,
+        values: Floats,
+        weights: Floats | None,
+    ) -> None:
+        super().__init__(statistic, design, streams)
+        self.values, self.weights = values, weights
+        self.finite = np.asarray(np.isfinite(values).all(axis=(1, 2)))
+
+    @classmethod
+    def of(cls, batch: "Batch") -> Sample:
+        return cls(batch.request.statistic, batch.own_design(), batch.streams, *batch.values())
+
+    def of_units(self, units: Ints, streams: Keys) -> Sample:
+        rows, design = self.design.expand(units if self.design.clusters is None else units[0, 0])
+        rows = rows.reshape(*units.shape[:2], -1)
+        weights = None if self.weights is None else take_resamples(self.weights, rows)
+        values = take_resamples(self.values, rows)
+        return type(self)(self.statistic, design, streams, values, weights)
+
+    @cached_property
+    def order(self) -> Ints:
+        """The rows of each lane by its first column."""
+        return np.argsort(self.values[:, 0], axis=-1)
+
+    @cached_property
+    def sorted(self) -> Floats:
+        return self.in_order(self.values[:, 0])
+
+    @cached_property
+    def sorted_weights(self) -> Floats | None:
+        return None if self.weights is None else self.in_order(self.weights)
+
+    @cached_property
+    def sorted_units(self) -> Ints:
+        return self.order if self.design.clusters is None else self.design.unit_of_row()[self.order]
+
+    def in_order(self, values: Array) -> Array:
+        return np.take_along_axis(values, self.order, axis=-1)
+
+    def by_row(self, ordered: Array) -> Array:
+        values = np.empty_like(ordered)
+        np.put_along_axis(values, self.order, ordered, axis=-1)
+        return values
+
+    def mass(self, multipliers: Array) -> Array:
+        """The weight (lanes, resamples, rows) that each of the ``sorted`` rows carries."""
+        by_lane = np.repeat(multipliers, self.lanes // len(multipliers), axis=0)
+        if self.lanes == 1:
+            mass = by_lane.take(self.sorted_units[0], axis=-1)
+        else:
+            mass = np.take_along_axis(by_lane, self.sorted_units[:, None], axis=-1)
+        return mass if self.sorted_weights is None else mass * self.sorted_weights[:, None]
+
+
+def take_resamples(values: Array, indices: Ints) -> Array:
+    """(lanes, ..., n) at (streams, resamples, draws) gives (resamples * lanes, ..., draws)."""
+    n_streams, n_resamples, draws = indices.shape
+    by_stream = values.reshape(n_streams, 1, -1, values.shape[-1])
+    firsts = np.arange(0, values.size, values.shape[-1]).reshape(*by_stream.shape[:3], 1)
+    taken = by_stream.take(firsts + indices[:, :, None])
+    return taken.reshape(n_resamples * len(values), *values.shape[1:-1], draws)
