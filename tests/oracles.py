@@ -57,6 +57,10 @@ def ratio(x, y, w):
     return (w @ x) / (w @ y)
 
 
+def gini(x, y, w):
+    return w @ np.abs(x[:, None] - x) @ w / (2 * w.sum() * (w @ x))
+
+
 def _mid_ranks(x, w):
     level = np.unique(x, return_inverse=True)[1]
     tied = np.bincount(level, w)
@@ -102,6 +106,7 @@ OF_ONE = {
     "median": ("median", quantile(0.5)),
     "min": ("min", lambda x, y, w: x[w > 0].min()),
     "max": ("max", lambda x, y, w: x[w > 0].max()),
+    "gini": ("gini", gini),
     "quantile": (stats.quantile(0.83), quantile(0.83)),
     "trimmed_mean": (stats.trimmed_mean(0.2), trimmed_mean(0.2)),
 }

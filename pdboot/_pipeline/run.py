@@ -101,11 +101,13 @@ def _grow(part: Part, options: Options, held: Held, runner: Runner) -> bool:
 
 
 def _check_growth(parts: Sequence[Part], options: Options) -> None:
-    """Refuse a fit whose first resamples show that it would outgrow the limit."""
-    growing = [part for part in parts if not part.grown]
-    widths = np.array([part.lanes * schedule.arrays_held(part, options) for part in growing])
-    if widths.sum() * MOST_AUTO > schedule.MOST_KEPT:
-        quiet = dataclasses.replace(options, progress=False)
-        excess = np.array(schedule.each(growing, quiet, functools.partial(_excess, options)))
-        sizes = np.minimum(excess**2 * [part.size for part in growing], MOST_AUTO)
-        schedule.check_kept(int(widths @ sizes))
+    """Refuse a fit as soon as its first resamples show that it would outgrow the limit."""
+    widths = {p: p.lanes * schedule.arrays_held(p, options) for p in parts if not p.grown}
+    expected = Held()
+
+    def project(part: Part, runner: Runner) -> None:
+        size = min(_excess(options, part, runner) ** 2 * part.size, MOST_AUTO)
+        expected.add(int(widths[part] * size))
+
+    if sum(widths.values()) * MOST_AUTO > schedule.MOST_KEPT:
+        schedule.each(list(widths), dataclasses.replace(options, progress=False), project)

@@ -233,3 +233,8 @@ def test_odd_groups_spoil_no_other():
         pd.testing.assert_frame_equal(found, alone, rtol=1e-9, atol=1e-12)
         incomplete = ~np.isfinite(together[["estimate", "se", *BOUNDS]]).all(axis=1)
         assert (together["note"][incomplete] != "").all()
+
+
+@pytest.mark.filterwarnings("ignore::pdboot.ResamplingWarning")
+def test_a_constant_has_no_error_in_its_error():
+    assert pd.Series([2.0] * 5).boot.mean()[["se", "jab_se"]].to_numpy().tolist() == [[0, 0]]

@@ -185,8 +185,9 @@ def test_process_pool(df):
         assert "'x'" in "".join(caught.value.__notes__)
 
         # Not even errors="skip" may turn lost work into a shorter run.
-        with pytest.raises(BrokenExecutor):
+        with pytest.raises(BrokenExecutor) as caught:
             by.boot.agg(die_in_worker, executor=pool, errors="skip", **FEW)
+        assert "cannot import the function" in "".join(caught.value.__notes__)
 
 
 def test_loky_runs_closures(df):
@@ -242,6 +243,34 @@ def test_progress_can_be_forced_on_and_off(monkeypatch):
     assert shown(monkeypatch, Terminal(), 2.7, progress=False) == ""
 
 
+def test_a_progress_bar_leaves_the_process_as_it_was():
+    script = """
+        import io, multiprocessing, threading
+
+        sys.stderr = io.StringIO()
+        x.boot.mean(progress=True, rng=0)
+        multiprocessing.set_start_method("spawn")
+        print("%|" in sys.stderr.getvalue(), threading.active_count())
+    """
+    assert finish(start(script, kernels="numpy")) == ["True 1"]
+
+
+def test_a_call_in_a_thread_that_outlives_the_main_one():
+    script = """
+        import threading
+
+        def large():
+            return x.boot.mean(n_resamples=99_999, rng=0, workers=2)["se"].item()
+
+        def late(expected):
+            threading.main_thread().join()
+            print(large() == expected)
+
+        threading.Thread(target=late, args=[large()]).start()
+    """
+    assert finish(start(script)) == ["True"]
+
+
 @posix
 def test_interrupt_stops_a_run_that_would_take_hours():
     script = """
@@ -251,11 +280,11 @@ def test_interrupt_stops_a_run_that_would_take_hours():
         signal.signal(signal.SIGINT, signal.default_int_handler)
         long = pd.Series(np.sqrt(np.arange(1e6)))
 
-        def interrupted(stat, **options):
-            timer = threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT])
+        def interrupted(stat, n_resamples=10**7, **options):
+            timer = threading.Timer(1, os.kill, [os.getpid(), signal.SIGINT])
             timer.start()
             try:
-                long.boot.agg(stat, n_resamples=10**7, **options)
+                long.boot.agg(stat, n_resamples=n_resamples, **options)
             except KeyboardInterrupt:
                 print("stopped")
 
@@ -264,10 +293,12 @@ def test_interrupt_stops_a_run_that_would_take_hours():
         interrupted("mean", workers=3)
         with ThreadPoolExecutor(2) as pool:
             interrupted(lambda values: values.mean(), raw=True, executor=pool)
+        # One resample's own bootstrap is 10^11 draws, so it must be cut short from within.
+        interrupted("mean", method="double", n_inner=100_000, n_resamples=9, workers=3)
         os.environ["PDBOOT_KERNELS"] = "numpy"
         interrupted("median", workers=3)
         print(se())
     """
     # Python joins its threads on exit, so work left running would meet the timeout.
     *stops, _ = finish(start(script), timeout=90)
-    assert stops == ["stopped"] * 4
+    assert stops == ["stopped"] * 5

@@ -230,3 +230,11 @@ def test_another_process_gives_the_same_table(hash_seed):
         timeout=300,
     )
     assert_same(*(pd.read_csv(io.StringIO(text)) for text in (output, here["table"].to_csv())))
+
+
+@pytest.mark.parametrize("seed", [[2**63, 1], [2**70, 1], np.random.SeedSequence(3)])
+def test_any_seed_of_numpys_is_that_of_its_generator(seed):
+    values = pd.Series([1.0, 2, 4, 9, 3])
+    found = values.boot.mean(rng=seed, method="normal", jab=False)
+    expected = values.boot.mean(rng=np.random.default_rng(seed), method="normal", jab=False)
+    assert found["se"].item() == expected["se"].item()

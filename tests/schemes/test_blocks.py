@@ -228,3 +228,40 @@ def test_an_autoregressive_mean_is_covered_by_blocks_and_not_by_rows():
     options = {"n_resamples": 399, "jab": False, "rng": 0}
     assert 0.92 <= oracles.coverage(grouped.boot.mean(block="auto", **options), 0) <= 0.97
     assert oracles.coverage(grouped.boot.mean(**options), 0) < 0.8
+
+
+@pytest.fixture
+def panel():
+    """20 firms on 120 dates that share a shock, sorted by firm."""
+    rng, dates = np.random.RandomState(0), pd.date_range("2020", periods=120, name="date")
+    index = pd.MultiIndex.from_product([pd.RangeIndex(20, name="firm"), dates])
+    return pd.Series((rng.normal(size=120) + rng.normal(size=(20, 120))).ravel(), index)
+
+
+def test_rows_of_a_panel_are_told_to_cluster_by_date(panel):
+    with pytest.warns(UserWarning, match="pass cluster='date' with block"):
+        panel.boot.mean(block=5, n_resamples=99)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda s, **o: s.boot.mean(block=5, rng=0, **o),
+        lambda s, **o: s.boot.mean(block="auto", block_kind="stationary", rng=0, **o),
+        lambda s, **o: s.boot.mean(block=5, method="student", n_resamples=199, rng=0, **o),
+        lambda s, **o: s.boot.mean(block=5, scheme="bayesian", rng=0, **o),
+        lambda s, **o: s.jack.mean(block=5, **o),
+        lambda s, **o: s.jack.mean(block=5, kind="infinitesimal", **o),
+        lambda s, **o: s.jack.agg(lambda v: v.mean(), block=5, **o),
+    ],
+)
+def test_blocks_of_dates_are_blocks_of_the_dates_means(panel, call, engine):
+    expected = call(panel.groupby("date").mean())
+    assert 0.06 < expected["se"].item() < 0.12
+    for rows in (panel, panel.sample(frac=1, random_state=0)):
+        oracles.assert_same_numbers(call(rows, cluster="date"), expected)
+
+
+def test_a_statistic_that_is_flat_to_first_order_gets_no_absurd_jab_se():
+    found = pd.Series(np.random.RandomState(0).permutation([0.0, 1] * 15)).boot.agg("kurt", block=2)
+    assert np.isnan(found["jab_se"].item()) and "jab_noisy" in found["note"].item()

@@ -1,0 +1,165 @@
+"""Every registered statistic under every scheme, against a plain loop over the multipliers.
+
+A new statistic needs only its plain version in ``oracles.py``, and a new scheme needs nothing.
+"""
+
+import itertools
+import pickle
+
+import dask.dataframe as dd
+import numpy as np
+import oracles
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+
+from pdboot._inference.methods import INTERVALS, names
+from pdboot._schemes.registry import BOOTSTRAPS, JACKKNIVES
+from pdboot._statistics import registry
+from pdboot._statistics.moment_form import Moments
+from pdboot._statistics.moment_sample import MomentSample
+
+pytestmark = pytest.mark.filterwarnings("ignore::pdboot.ResamplingWarning")
+
+N = 24
+FEW = {"n_resamples": 39, "rng": 5}
+NUMBERS = ["estimate", "bias", "se", "ci_low", "ci_high"]
+
+# One feature, like a mean, but not linear in it.
+RMS = Moments(
+    name="rms", sample=MomentSample, powers=((2,),), degrees=(1,), formula=lambda m: m.of[0] ** 0.5
+)
+
+
+def plain_rms(x, y, w):
+    return np.sqrt(w @ x**2 / w.sum())
+
+
+def function(values, weights=None):
+    return np.sqrt(np.average(values**2, weights=weights))
+
+
+STATISTICS = {name: (oracles.request(name), own[1]) for name, own in oracles.BUILT_INS.items()}
+STATISTICS |= {"rms": ({"x": RMS}, plain_rms), "function": ({"x": function}, plain_rms)}
+REGISTERED = [*registry.FIXED, *registry.MAKERS]
+UNEVEN = np.repeat(np.arange(12), [1, 2, 3] * 4)
+DESIGNS = {
+    "rows": {},
+    "weights": {"weights": 0.5 + np.arange(N) % 5},
+    "clusters": {"cluster": UNEVEN},
+    "strata": {"strata": np.arange(N) // 15},
+    "survey": {"strata": UNEVEN // 7, "cluster": UNEVEN, "weights": 0.5 + np.arange(N) % 5},
+    "blocks": {"block": 3},
+    "blocks of clusters": {"block": 2, "cluster": UNEVEN},
+}
+
+
+@pytest.fixture(scope="module")
+def frame():
+    return oracles.sample(N)
+
+
+def differentiable(name):
+    stat = STATISTICS[name][0]
+    return registry.resolve(stat["x"] if isinstance(stat, dict) else stat).differentiable
+
+
+def looped(name, frame, design, fit):
+    """Whole counts repeat rows, and real ones weight them. The designs here keep the row order."""
+    scheme = fit._parts[0].scheme(fit._job.options)
+    x, y, w = oracles.arrays(frame.assign(w=design.get("weights", 1.0)), "w")
+    units, statistic, values = design.get("cluster", np.arange(N)), STATISTICS[name][1], []
+    for multipliers in scheme.multipliers(0, scheme.size)[0]:
+        if scheme.whole:
+            rows = np.repeat(np.arange(N), multipliers[units])
+            # A total of fewer units is scaled back up.
+            scale = len(multipliers) / multipliers.sum(dtype=int)
+            values.append(statistic(x[rows], y[rows], w[rows] * scale))
+        else:
+            values.append(statistic(x, y, w * multipliers[units]))
+    return np.array(values)
+
+
+def test_every_registered_statistic_has_a_plain_version():
+    assert set(REGISTERED) <= set(STATISTICS)
+
+
+@pytest.mark.parametrize("scheme", BOOTSTRAPS)
+@pytest.mark.parametrize("name", STATISTICS)
+def test_a_bootstrap_is_the_loop(frame, name, scheme, engine):
+    for label, design in DESIGNS.items():
+        fit = frame.boot.fit(STATISTICS[name][0], scheme=scheme, **design, **FEW)
+        assert_allclose(
+            fit.replicates.iloc[:, 0], looped(name, frame, design, fit), 1e-9, 1e-11, label
+        )
+
+
+@pytest.mark.parametrize("name", STATISTICS)
+def test_the_exact_bootstrap_is_the_loop(frame, name):
+    design = {"cluster": np.arange(N) // 6}
+    fit = frame.boot.fit(STATISTICS[name][0], n_resamples="exact", **design)
+    assert_allclose(fit.replicates.iloc[:, 0], looped(name, frame, design, fit), 1e-9, 1e-11)
+
+
+@pytest.mark.parametrize("kind", JACKKNIVES)
+@pytest.mark.parametrize("name", STATISTICS)
+def test_a_jackknife_is_the_loop(frame, name, kind, engine):
+    stat, plain = STATISTICS[name]
+    if kind == "infinitesimal" and not differentiable(name):
+        with pytest.raises(ValueError, match="is not smooth"):
+            frame.jack.fit(stat, kind=kind)
+    elif kind == "infinitesimal":
+        expected = oracles.delta_se(plain, oracles.arrays(frame))
+        assert frame.jack.agg(stat, kind=kind)["se"].item() == pytest.approx(expected, rel=1e-4)
+    else:
+        for label in ["rows", "weights", "clusters"] + ["blocks"] * (kind == "delete-1"):
+            options = DESIGNS[label] | (FEW if JACKKNIVES[kind].random else {})
+            fit = frame.jack.fit(stat, kind=kind, **options)
+            expected = looped(name, frame, DESIGNS[label], fit)
+            assert_allclose(fit.replicates.iloc[:, 0], expected, 1e-9, 1e-11, label)
+
+
+@pytest.mark.parametrize("scheme", BOOTSTRAPS)
+@pytest.mark.parametrize("name", STATISTICS)
+def test_every_interval_is_found_or_refused_for_a_reason(frame, name, scheme):
+    for label in ("rows", "survey"):
+        options = {"scheme": scheme, "n_inner": 5, "n_resamples": 9, "rng": 5, **DESIGNS[label]}
+        fit = frame.boot.fit(STATISTICS[name][0], **options)
+        for method in [*names("boot"), "auto"]:
+            if method == "abc" and not differentiable(name):
+                reason = "is not smooth"
+            elif method == "order_statistic" and (
+                label != "rows" or name not in ("median", "quantile")
+            ):
+                reason = "is for quantiles of independent rows"
+            else:
+                nested = {} if method == "auto" or not INTERVALS[method].shares else {"n_inner": 5}
+                found = fit.summary(method=method, **nested).iloc[0]
+                assert found.ci_low <= found.ci_high, (label, method)
+                assert np.isfinite(found.ci_high - found.ci_low) or "nonfinite" in found.note
+                continue
+            with pytest.raises(ValueError, match=reason):
+                fit.summary(method=method)
+
+
+@pytest.mark.parametrize(("name", "scheme"), list(itertools.product(REGISTERED, BOOTSTRAPS)))
+def test_every_front_end_gives_the_same_numbers(frame, name, scheme):
+    stat, options = STATISTICS[name][0], {"scheme": scheme, **FEW}
+    fit = frame.boot.fit(stat, **options)
+    expected = fit.summary()[NUMBERS]
+    grid = frame.to_xarray().boot.agg(stat, **options)
+    assert_allclose([grid[column].item() for column in NUMBERS], expected.iloc[0])
+    parts = dd.from_pandas(frame, npartitions=3)
+    for gather in [True] + [False] * (name in oracles.MOMENTS):
+        assert_allclose(parts.boot.agg(stat, gather=gather, **options).compute()[NUMBERS], expected)
+    later = {"confidence_level": 0.8}
+    assert_frame_equal(pickle.loads(pickle.dumps(fit)).summary(**later), fit.summary(**later))
+
+
+@pytest.mark.parametrize("scheme", BOOTSTRAPS)
+@pytest.mark.parametrize("name", STATISTICS)
+def test_a_contrast_is_the_difference_of_the_groups_replicates(frame, name, scheme):
+    groups, stat = frame.groupby(np.arange(N) % 2), STATISTICS[name][0]
+    apart = groups.boot.fit(stat, scheme=scheme, **FEW).replicates.to_numpy()
+    found = groups.boot.contrast(stat, 0, scheme=scheme, **FEW)["se"].item()
+    assert found == pytest.approx(np.std(apart[:, 1] - apart[:, 0], ddof=1))
