@@ -17,12 +17,7 @@ __all__ = ["corr", "cov", "quantile", "ratio", "rows", "slope", "trimmed_mean"]
 
 
 def quantile(q: float) -> _base.Statistic:
-    """The quantile at ``q``, interpolated linearly as in pandas.
-
-    Parameters
-    ----------
-    q : float
-        From 0 to 1.
+    """The quantile at ``q``, from 0 to 1, interpolated linearly as in pandas.
 
     Examples
     --------
@@ -42,10 +37,7 @@ def quantile(q: float) -> _base.Statistic:
 def trimmed_mean(proportion: float) -> _base.Statistic:
     """The mean without the smallest and largest values, as ``scipy.stats.trim_mean``.
 
-    Parameters
-    ----------
-    proportion : float
-        The share of rows cut from each end, rounded down to whole rows; from 0 to below 0.5.
+    ``proportion``, from 0 to below 0.5, is the share cut from each end, rounded down to whole rows.
 
     Examples
     --------
@@ -65,13 +57,9 @@ def trimmed_mean(proportion: float) -> _base.Statistic:
 
 
 def corr(x: _Hashable, y: _Hashable, method: str = "pearson") -> _base.Statistic:
-    """The correlation of two columns.
+    """The correlation of the columns labelled ``x`` and ``y``.
 
-    Parameters
-    ----------
-    x, y : column labels
-    method : {"pearson", "spearman"}
-        The table calls the first ``corr`` and the second ``spearman``.
+    ``method`` is ``"pearson"``, which the table calls ``corr``, or ``"spearman"``.
 
     Examples
     --------
@@ -90,11 +78,7 @@ def corr(x: _Hashable, y: _Hashable, method: str = "pearson") -> _base.Statistic
 
 
 def cov(x: _Hashable, y: _Hashable) -> _base.Statistic:
-    """The covariance of two columns, with divisor n - 1.
-
-    Parameters
-    ----------
-    x, y : column labels
+    """The covariance of the columns labelled ``x`` and ``y``, with divisor n - 1.
 
     Examples
     --------
@@ -107,11 +91,7 @@ def cov(x: _Hashable, y: _Hashable) -> _base.Statistic:
 
 
 def ratio(numerator: _Hashable, denominator: _Hashable) -> _base.Statistic:
-    """The sum of one column over the sum of another.
-
-    Parameters
-    ----------
-    numerator, denominator : column labels
+    """The sum of the column labelled ``numerator`` over the sum of ``denominator``.
 
     Examples
     --------
@@ -124,11 +104,7 @@ def ratio(numerator: _Hashable, denominator: _Hashable) -> _base.Statistic:
 
 
 def slope(x: _Hashable, y: _Hashable) -> _base.Statistic:
-    """The least-squares slope of ``y`` on ``x``, with an intercept.
-
-    Parameters
-    ----------
-    x, y : column labels
+    """The least-squares slope of the column labelled ``y`` on ``x``, with an intercept.
 
     Examples
     --------
@@ -143,11 +119,8 @@ def slope(x: _Hashable, y: _Hashable) -> _base.Statistic:
 def rows(func: _Callable[..., _Any]) -> _base.Statistic:
     """A function of whole rows, as ``apply`` takes, for use in ``fit``, ``contrast`` or a list.
 
-    Parameters
-    ----------
-    func : callable
-        Gets each resample as the pandas object, missing values included. It may return a
-        number, tuple, array, dict or Series.
+    ``func`` gets each resample as the pandas object, missing values included. It may return a
+    number, tuple, array, dict or Series.
 
     Examples
     --------

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import re
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable
@@ -13,11 +14,27 @@ from pdboot._frontends import specs
 from pdboot._pipeline import checks, combinations
 from pdboot._pipeline.options import OPTIONS, Option, Options, parse
 
-_OPTIONS = "**options\n    See ``agg``."
-_METHODS = (
-    *("agg", "mean", "sum", "median", "std", "var", "quantile"),
-    *("corr", "ratio", "apply", "fit", "contrast"),
-)
+_PARAMETERS = "\nParameters\n----------\n"
+_SHORTHAND = """{summary}
+
+Examples
+--------
+>>> import pdboot
+>>> pdboot.datasets.nile()["flow"].boot.{call}["estimate"].round(2).tolist()
+[{estimate}]"""
+
+
+def _shorthand(call: str, estimate: float, meaning: str, caution: str = "") -> Callable[..., Any]:
+    """The method for a statistic without parameters. ``call`` and ``estimate`` are its example."""
+    name = call.partition("(")[0]
+
+    def method(self: "Accessor", **options: Any) -> Any:
+        return self.agg(name, **options)
+
+    summary = f'{meaning}; short for ``agg("{name}")``.\n\n{caution}'.strip()
+    method.__doc__ = _SHORTHAND.format(summary=summary, call=call, estimate=estimate)
+    method.__name__, method.__qualname__ = name, f"Accessor.{name}"
+    return method
 
 
 class Accessor(ABC):
@@ -32,8 +49,9 @@ class Accessor(ABC):
     def __init_subclass__(cls, resampler: str | None = None) -> None:
         if resampler is not None:
             cls._resampler = resampler
-            for name in _METHODS:
-                setattr(cls, name, _documented(getattr(cls, name), resampler, cls._extra))
+            for name, method in vars(Accessor).items():
+                if not name.startswith("_"):
+                    setattr(cls, name, _documented(method, resampler, cls._extra))
 
     @abstractmethod
     def _agg(self, spec: specs.Spec, options: Options) -> Any: ...
@@ -62,8 +80,6 @@ class Accessor(ABC):
             The names are mean, sum, median, std, var, skew, kurt, min, max and gini. A function
             gets a column as a Series, or whole batches as an array if it takes ``axis``. It may
             return a number, tuple, array, dict or Series.
-        **options
-            See ``agg``.
 
         Returns
         -------
@@ -84,87 +100,16 @@ class Accessor(ABC):
         """
         return self._call(self._agg, stat, options)
 
-    def mean(self, **options: Any) -> Any:
-        """The mean of each column; short for ``agg("mean")``.
-
-        Parameters
-        ----------
-        **options
-            See ``agg``.
-
-        Examples
-        --------
-        >>> import pdboot
-        >>> pdboot.datasets.city().boot.mean()["estimate"].tolist()
-        [64.0, 97.3]
-        """
-        return self.agg("mean", **options)
-
-    def sum(self, **options: Any) -> Any:
-        """The sum of each column, for a fixed number of units; short for ``agg("sum")``.
-
-        Parameters
-        ----------
-        **options
-            See ``agg``.
-
-        Examples
-        --------
-        >>> import pdboot
-        >>> pdboot.datasets.city().boot.sum()["estimate"].tolist()
-        [640.0, 973.0]
-        """
-        return self.agg("sum", **options)
-
-    def median(self, **options: Any) -> Any:
-        """The median of each column; short for ``agg("median")``.
-
-        The delete-1 jackknife is inconsistent for it: use the bootstrap, or ``kind="delete-d"``.
-
-        Parameters
-        ----------
-        **options
-            See ``agg``.
-
-        Examples
-        --------
-        >>> import pdboot
-        >>> pdboot.datasets.nile()["flow"].boot.median(rng=0)["estimate"].tolist()
-        [893.5]
-        """
-        return self.agg("median", **options)
-
-    def std(self, **options: Any) -> Any:
-        """The standard deviation of each column, with divisor n - 1; short for ``agg("std")``.
-
-        Parameters
-        ----------
-        **options
-            See ``agg``.
-
-        Examples
-        --------
-        >>> import pdboot
-        >>> pdboot.datasets.cd4().boot.std()["estimate"].round(2).tolist()
-        [0.81, 1.16]
-        """
-        return self.agg("std", **options)
-
-    def var(self, **options: Any) -> Any:
-        """The variance of each column, with divisor n - 1; short for ``agg("var")``.
-
-        Parameters
-        ----------
-        **options
-            See ``agg``.
-
-        Examples
-        --------
-        >>> import pdboot
-        >>> pdboot.datasets.cd4().boot.var()["estimate"].round(2).tolist()
-        [0.66, 1.35]
-        """
-        return self.agg("var", **options)
+    mean = _shorthand("mean()", 919.35, "The mean of each column")
+    sum = _shorthand("sum()", 91935.0, "The sum of each column, for a fixed number of units")
+    std = _shorthand("std()", 169.23, "The standard deviation of each column, with divisor n - 1")
+    var = _shorthand("var()", 28637.95, "The variance of each column, with divisor n - 1")
+    median = _shorthand(
+        "median(rng=0)",
+        893.5,
+        "The median of each column",
+        'The delete-1 jackknife is inconsistent for it: use the bootstrap, or ``kind="delete-d"``.',
+    )
 
     def quantile(self, q: float | Iterable[float] = 0.5, **options: Any) -> Any:
         """Quantiles of each column, interpolated linearly as in pandas.
@@ -175,8 +120,6 @@ class Accessor(ABC):
         ----------
         q : float or list, default 0.5
             From 0 to 1.
-        **options
-            See ``agg``.
 
         Examples
         --------
@@ -188,13 +131,7 @@ class Accessor(ABC):
         return self.agg([stats.quantile(share) for share in shares], **options)
 
     def corr(self, x: Hashable, y: Hashable, **options: Any) -> Any:
-        """Pearson's correlation of two columns. For Spearman's, see ``pdboot.stats.corr``.
-
-        Parameters
-        ----------
-        x, y : column labels
-        **options
-            See ``agg``.
+        """Pearson's correlation of columns ``x`` and ``y``; ``pdboot.stats.corr`` has Spearman's.
 
         Examples
         --------
@@ -210,13 +147,7 @@ class Accessor(ABC):
         return self.agg(stats.corr(x, y), **options)
 
     def ratio(self, numerator: Hashable, denominator: Hashable, **options: Any) -> Any:
-        """The sum of one column over the sum of another.
-
-        Parameters
-        ----------
-        numerator, denominator : column labels
-        **options
-            See ``agg``.
+        """The sum of the column labelled ``numerator`` over the sum of ``denominator``.
 
         Examples
         --------
@@ -235,8 +166,6 @@ class Accessor(ABC):
             Gets each resample as the pandas object, with its missing values and without the group
             keys. A column named as ``cluster`` is numbered afresh, so a cluster drawn twice has
             two ids. It may return a number, tuple, array, dict or Series.
-        **options
-            See ``agg``.
 
         Examples
         --------
@@ -252,16 +181,8 @@ class Accessor(ABC):
     def fit(self, stat: Any, **options: Any) -> Any:
         """Resample and keep the replicates, to summarise in several ways, inspect or plot.
 
-        Parameters
-        ----------
-        stat : as in ``agg``
-        **options
-            See ``agg``.
-
-        Returns
-        -------
-        BootstrapFit or JackknifeFit
-            Its ``summary()`` is what ``agg`` returns.
+        It takes ``stat`` as ``agg`` does, and returns a ``BootstrapFit`` or ``JackknifeFit`` whose
+        ``summary()`` is what ``agg`` returns.
 
         Examples
         --------
@@ -296,8 +217,6 @@ class Accessor(ABC):
         simultaneous : bool, default False
             Make the intervals and p-values hold for all groups at once, for each column,
             statistic and reference.
-        **options
-            See ``agg``.
 
         Returns
         -------
@@ -340,7 +259,12 @@ def _documented(method: Callable[..., Any], resampler: str, extra: dict[str, Opt
     ]
     vars(documented)["__signature__"] = signature.replace(parameters=own + added)
     described = "\n".join(_described(name, option.doc) for name, option in options.items())
-    text = inspect.cleandoc(method.__doc__ or "").replace(_OPTIONS, described)
+    text = inspect.cleandoc(method.__doc__ or "")
+    if _PARAMETERS not in text:
+        described = _PARAMETERS + described
+    # The options end the list of parameters, which comes before these sections.
+    before, section, after = re.split("(\n\nReturns\n|\n\nExamples\n)", text, maxsplit=1)
+    text = f"{before}\n{described}{section}{after}"
     if resampler == "jack" and "rng=0" not in text:
         text = text.replace(".boot.", ".jack.")
     documented.__doc__ = text
