@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import inspect
-import re
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable
@@ -49,9 +48,9 @@ class Accessor(ABC):
     def __init_subclass__(cls, resampler: str | None = None) -> None:
         if resampler is not None:
             cls._resampler = resampler
-            for name, method in vars(Accessor).items():
+            for name in vars(Accessor):
                 if not name.startswith("_"):
-                    setattr(cls, name, _documented(method, resampler, cls._extra))
+                    setattr(cls, name, _documented(getattr(cls, name), resampler, cls._extra))
 
     @abstractmethod
     def _agg(self, spec: specs.Spec, options: Options) -> Any: ...
@@ -205,7 +204,8 @@ class Accessor(ABC):
         """Compare each group with a reference group.
 
         Groups are resampled independently, unless a ``cluster`` has rows in several of them:
-        then the comparison is paired.
+        then the comparison is paired. The result is that of ``agg`` without the reference's own
+        row, plus ``reference`` and ``p_value``; ``n`` counts the rows of both groups.
 
         Parameters
         ----------
@@ -217,12 +217,6 @@ class Accessor(ABC):
         simultaneous : bool, default False
             Make the intervals and p-values hold for all groups at once, for each column,
             statistic and reference.
-
-        Returns
-        -------
-        DataFrame, or Dataset for xarray
-            The usual table without the reference's own row, plus ``reference`` and ``p_value``.
-            ``n`` counts the rows of both groups.
 
         Examples
         --------
@@ -262,9 +256,9 @@ def _documented(method: Callable[..., Any], resampler: str, extra: dict[str, Opt
     text = inspect.cleandoc(method.__doc__ or "")
     if _PARAMETERS not in text:
         described = _PARAMETERS + described
-    # The options end the list of parameters, which comes before these sections.
-    before, section, after = re.split("(\n\nReturns\n|\n\nExamples\n)", text, maxsplit=1)
-    text = f"{before}\n{described}{section}{after}"
+    # The options end the list of parameters, which comes before the first of these sections.
+    following = "\n\nReturns\n" if "\n\nReturns\n" in text else "\n\nExamples\n"
+    text = text.replace(following, f"\n{described}{following}")
     if resampler == "jack" and "rng=0" not in text:
         text = text.replace(".boot.", ".jack.")
     documented.__doc__ = text
