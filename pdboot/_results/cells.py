@@ -97,9 +97,8 @@ def split(job: Job, targets: Sequence[Target], results: Results) -> Iterator[Lan
 def _contrasts(job: Job, number: int, target: Target) -> Lanes:
     """A few cells at a time, since a contrast holds all their replicates."""
     request, options, cells = job.requests[number], job.options, len(job.requests[number].names)
-    held = (
-        int(options.n_resamples) * len(job.keys) if options.scheme_type.random else len(job.index)
-    )
+    random = options.scheme_type.random
+    held = int(options.n_resamples) * len(job.keys) if random else len(job.index)
     # A function is bound to a cell by its position among them all.
     step = cells if request.statistic.function is not None else _MOST_COMPARED // max(held, 1)
     pieces = []
@@ -154,9 +153,8 @@ def fields(target: Target, kind: Any, options: Options, lazy: bool) -> dict[str,
         dtype = empty[name].dtype
         if name in _WIDTHS:
             dtype = np.dtype(f"U{_WIDTHS[name]}" if lazy else object)
-        elif kind.name != "number" and name in (*table.VALUES, *table.SPREADS):
-            own = kind.spread if name in table.SPREADS else kind
-            dtype = np.dtype(f"{own.name}64[{target.kind.unit or 'ns'}]")
+        elif kind.name != "number" and name in table.MEASURES:
+            dtype = np.dtype(f"{table.kind_in(name, kind).name}64[{target.kind.unit or 'ns'}]")
         if name not in variants:
             found[name] = Field(dtype, variants if empty[name].ndim == 2 else {})
     return found
@@ -179,9 +177,8 @@ def arranged(
     arrays = {}
     for name, field in variables.items():
         values = _stored(lanes, name, field, slots[0].kind)
-        out = np.full(
-            (math.prod(cells), math.prod(groups), len(slots), *values.shape[1:]), field.blank
-        )
+        shape = math.prod(cells), math.prod(groups), len(slots), *values.shape[1:]
+        out = np.full(shape, field.blank)
         out[cell[every], group[every]] = values[every, None]
         out[cell[one], group[one], at[one]] = values[one]
         arrays[name] = out.reshape(*cells, *groups, len(slots), *field.sizes.values())
@@ -198,8 +195,7 @@ def _stored(lanes: Lanes, name: str, field: Field, kind: Any) -> Array:
         return values
 
     def restore(own: Any, floats: Array) -> Array:
-        own = dataclasses.replace(own.spread if name in table.SPREADS else own, tz=None)
-        return own.restore(floats)
+        return dataclasses.replace(table.kind_in(name, own), tz=None).restore(floats)
 
     if lanes.own is None:
         return restore(lanes.default.kind, values)

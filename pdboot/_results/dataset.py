@@ -72,7 +72,7 @@ class Grid:
             name: self._joined(pieces, name, labels, sizes, renamed) for name in pieces[0].fields
         }
         if (units := _common_units(pieces, options)) is not None:
-            for name in variables.keys() & {*table.VALUES, *table.SPREADS}:
+            for name in variables.keys() & table.MEASURES:
                 variables[name].attrs["units"] = units
         coords = {
             dim: values if len(values) > 1 else values[0]
@@ -99,12 +99,8 @@ class Grid:
         shape = {renamed[dim]: size for dim, size in sizes.items()} | field.sizes
         found: dict[tuple[str, str], xr.Variable] = {}
         for target, slots, _, arrays in pieces:
-            dims = [
-                *(renamed[dim] for dim in (*target.cells, *self.groups)),
-                "column",
-                *field.sizes,
-            ]
-            whole = xr.Variable(dims, arrays[name])
+            dims = [renamed[dim] for dim in (*target.cells, *self.groups)]
+            whole = xr.Variable([*dims, "column", *field.sizes], arrays[name])
             found |= {s[:2]: whole.isel(column=i).set_dims(shape) for i, s in enumerate(slots)}
         hole = xr.Variable((), field.blank).set_dims(shape)
         columns = [

@@ -22,9 +22,9 @@ COLUMNS = (
     *("n_missing", "bias_corrected", "acceleration", "z0", "n_resamples", "n_failed"),
     *("mc_se", "mc_low", "mc_high", "block"),
 )
-# Those in the statistic's own kind, and those that are differences of it.
-VALUES = ("estimate", "ci_low", "ci_high", "bias_corrected")
-SPREADS = ("bias", "se", "jab_se", "mc_se", "mc_low", "mc_high")
+# Those that are differences of the statistic's values, and all that have its unit.
+_SPREADS = {"bias", "se", "jab_se", "mc_se", "mc_low", "mc_high"}
+MEASURES = _SPREADS | {"estimate", "ci_low", "ci_high", "bias_corrected"}
 _FEW_ROWS = 500  # converting each is quicker than converting the distinct texts and taking
 
 
@@ -39,14 +39,14 @@ def build(
     lanes, order = with_overflow_notes(results), results.order()
     rows = np.repeat(order, len(options.variants))
     groups, codes = lanes["group"][rows], lanes["name"][rows]
-    found: dict[Hashable, Any] = {
+    found: dict[str, Any] = {
         name: lanes[name][rows] if lanes[name].ndim == 1 else lanes[name][order].ravel()
         for name in shown(lanes, options)
     }
     report(found["note"])
     if _has_times(results.names):
-        for name in found.keys() & {*VALUES, *SPREADS}:
-            found[name] = _restored(found[name], results.names, codes, spread=name in SPREADS)
+        for name in found.keys() & MEASURES:
+            found[name] = _restored(found[name], results.names, codes, name)
     dtype = _text_dtype()
     found["column"] = text([name.column for name in results.names], codes, dtype)
     found["statistic"] = text([name.statistic for name in results.names], codes, dtype)
@@ -58,9 +58,8 @@ def build(
         found["reference"] = _taken(references, groups)
 
     names = key_names(keys.columns, found)
-    columns = {
-        name: _taken(key, groups) for name, (_, key) in zip(names, keys.items(), strict=True)
-    }
+    taken = [_taken(key, groups) for _, key in keys.items()]
+    columns = dict(zip(names, taken, strict=True))
     columns |= {name: found[name] for name in COLUMNS if name in found}
     table = pd.DataFrame(columns, index=pd.RangeIndex(len(rows)), copy=False)
     table.attrs["pdboot"] = record(options)
@@ -107,13 +106,18 @@ def _text_dtype() -> Any:
     return pd.Index([""]).dtype if isinstance(dtype, np.dtype) else dtype
 
 
+def kind_in(column: str, kind: Any) -> Any:
+    """What a result column holds, for a statistic of this kind."""
+    return kind.spread if column in _SPREADS else kind
+
+
 def _has_times(names: Sequence[Name]) -> bool:
     return any(name.kind.name != "number" for name in names)
 
 
-def _by_kind(names: Sequence[Name], codes: Ints, spread: bool) -> Iterator[tuple[Any, Ints]]:
+def _by_kind(names: Sequence[Name], codes: Ints, column: str) -> Iterator[tuple[Any, Ints]]:
     numbers: dict[Any, int] = {}
-    kinds = [name.kind.spread if spread else name.kind for name in names]
+    kinds = [kind_in(column, name.kind) for name in names]
     kind_of = np.array([numbers.setdefault(kind, len(numbers)) for kind in kinds])[codes]
     return ((kinds[codes[same[0]]], same) for same in classes(kind_of))
 
@@ -124,21 +128,20 @@ def with_overflow_notes(results: Results) -> Summary:
     if not _has_times(results.names):
         return lanes
     notes = lanes["note"].copy()
-    for name in lanes.keys() & {*VALUES, *SPREADS}:
-        for kind, same in _by_kind(results.names, lanes["name"], name in SPREADS):
+    for name in lanes.keys() & MEASURES:
+        for kind, same in _by_kind(results.names, lanes["name"], name):
             values = lanes[name][same].reshape(len(same), -1)
             lost = np.isfinite(values) & pd.isna(dataclasses.replace(kind, tz=None).restore(values))
             notes[same] |= _notes.where(lost, _notes.NONFINITE)
     return lanes | {"note": notes}
 
 
-def _restored(values: Floats, names: Sequence[Name], codes: Ints, spread: bool) -> Any:
+def _restored(values: Floats, names: Sequence[Name], codes: Ints, column: str) -> Any:
     """Floats as times; objects if the table holds several kinds."""
-    first = names[0].kind.spread if spread else names[0].kind
     pieces = [
         pd.Series(kind.restore(values[same]), index=same)
-        for kind, same in _by_kind(names, codes, spread)
-    ] or [pd.Series(first.restore(values))]
+        for kind, same in _by_kind(names, codes, column)
+    ] or [pd.Series(kind_in(column, names[0].kind).restore(values))]
     if len({piece.dtype for piece in pieces}) > 1:
         pieces = [piece.astype(object) for piece in pieces]
     return pd.concat(pieces).sort_index().reset_index(drop=True)
@@ -161,11 +164,8 @@ def record(options: Options) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, np.generic):
         value = value.item()
-    if (
-        value is None
-        or isinstance(value, str | int)
-        or (isinstance(value, float) and np.isfinite(value))
-    ):
+    finite = isinstance(value, float) and np.isfinite(value)
+    if finite or value is None or isinstance(value, str | int):
         return value
     if isinstance(value, tuple | list) and 0 < len(value) <= 16:
         items = [_plain(item) for item in value]
