@@ -23,31 +23,28 @@ def plot(
     wanted: dict[str, Any],
     options: dict[str, Any],
 ) -> Any:
-    _require_matplotlib()
-    from pdboot._plots import forest, replicates, units
-
-    places = selection.places(fit, **wanted)
-    if kind is None:
-        kind = "hist" if len(places) == 1 else "forest"
-    _check(fit, kind, n_labels, options)
-    if kind != "forest":
-        selection.require_one(fit, places, kind)
-    shown = selection.shown(fit, places, options)
-    if kind == "forest":
-        return forest.forest(shown, ax)
-    if kind in _OF_UNITS:
-        draw = units.jab if kind == "jab" else units.influence
-        return draw(fit, shown[0], ax, _LABELS if n_labels is None else n_labels)
-    return (replicates.hist if kind == "hist" else replicates.qq)(fit, shown[0], ax)
-
-
-def _require_matplotlib() -> None:
     try:
         importlib.import_module("matplotlib")
     except ImportError as error:
         raise ImportError(
             "plots need matplotlib, the extra pdboot[plot]; run: pip install matplotlib"
         ) from error
+    from pdboot._plots import forest, replicates, units
+
+    chosen = selection.choose(fit, wanted)
+    if kind is None:
+        kind = "hist" if len(chosen) == 1 else "forest"
+    _check(fit, kind, n_labels, options)
+    if kind != "forest" and len(chosen) > 1:
+        fix = selection.how_to_choose_one(fit, chosen)
+        raise ValueError(f"kind={kind!r} shows one estimate, got {len(chosen)}; {fix}")
+    shown = selection.shown(fit, chosen, options)
+    if kind == "forest":
+        return forest.forest(shown, ax)
+    if kind in _OF_UNITS:
+        draw = units.jab if kind == "jab" else units.influence
+        return draw(shown[0], ax, _LABELS if n_labels is None else n_labels)
+    return (replicates.hist if kind == "hist" else replicates.qq)(shown[0], ax)
 
 
 def _check(fit: "Fit", kind: str, n_labels: Any, options: dict[str, Any]) -> None:

@@ -1,5 +1,6 @@
 """The Axes to draw on, and the text that goes on them."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,7 +8,6 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
-from matplotlib.legend import Legend
 
 from pdboot._plots import labels
 
@@ -63,18 +63,17 @@ def points(ax: Axes) -> tuple[float, float]:
 def name(ax: Axes, x: str = "", y: str = "", title: str = "") -> None:
     width, height = (length / (CHARACTER * font_points("medium")) for length in points(ax))
     if x:
-        ax.set_xlabel(labels.literal(labels.wrapped(x, max(int(width), 24))), **TEXT)
+        ax.set_xlabel(labels.literal(textwrap.fill(x, max(int(width), 24))), **TEXT)
     if y:
-        ax.set_ylabel(labels.literal(labels.wrapped(y, max(int(height), 24))), **TEXT)
+        ax.set_ylabel(labels.literal(textwrap.fill(y, max(int(height), 24))), **TEXT)
     if title:
         ax.set_title(labels.literal(title), fontsize="medium", **TEXT)
 
 
-def legend(owner: Any, handles: Sequence[Any], **placing: Any) -> Legend:
+def legend(owner: Any, handles: Sequence[Any], **placing: Any) -> None:
     made = owner.legend(handles=handles, fontsize="small", edgecolor="none", **placing)
     for text in made.get_texts():
         text.set(**TEXT)
-    return made
 
 
 def nothing(ax: Axes, reason: str) -> Axes:

@@ -25,7 +25,7 @@ _DODGE = 0.7  # of a row, shared by its intervals
 def forest(shown: list[Shown], ax: Any) -> Any:
     panels: dict[Any, list[Shown]] = {}
     for each in shown:
-        panels.setdefault(_identity(each), []).append(each)
+        panels.setdefault(each.source.identity, []).append(each)
     axes = None if ax is None else canvas.given(ax)
     intervals = interval_names(shown)
     if axes is not None and len(axes) == 1 < len(panels):
@@ -48,10 +48,12 @@ def forest(shown: list[Shown], ax: Any) -> Any:
         noted = sum(max(len(each.note) for each in panel) for panel in panels.values())
         axes, across = _grid(len(panels), names, intervals, noted / len(panels))
     for number, (where, panel, scale) in enumerate(zip(axes, panels.values(), scales, strict=True)):
-        y = np.array([rows[each.source.group] for each in panel], float)
-        _mark_rows(where, names, shown[0].key_names, named=number % across == 0)
-        _draw(where, panel, y, scale, len(rows))
-        canvas.name(where, x=scale.label(panel[0].subject))
+        y = [rows[each.source.group] for each in panel]
+        _draw(where, panel, y, names, scale, panel[0].subject)
+        if number % across:
+            where.tick_params(labelleft=False)
+        elif len(names) > 1:
+            canvas.name(where, y=", ".join(map(labels.short, shown[0].key_names)))
     _explain(axes[0].figure if own else axes[0], intervals)
     return axes[0] if len(axes) == 1 else np.array(axes, object)
 
@@ -61,30 +63,21 @@ def _by_interval(axes: list[Axes] | None, shown: Shown, intervals: list[str]) ->
     rows = [shown.only(variant) for variant in range(len(intervals))]
     if axes is None:
         axes, _ = _grid(1, intervals, [""], max(len(row.note) for row in rows))
-    scale = _scale(rows)
-    _mark_rows(axes[0], intervals, [], named=True)
-    _draw(axes[0], rows, np.arange(len(rows), dtype=float), scale, len(rows))
-    canvas.name(axes[0], x=scale.label(shown.subject), title=shown.group)
+    _draw(axes[0], rows, range(len(rows)), intervals, _scale(rows), shown.subject)
+    canvas.name(axes[0], title=shown.group)
     return axes[0]
 
 
 def _on_one_scale(ax: Axes, shown: list[Shown], intervals: list[str]) -> Axes:
-    scale = _scale(shown)
     columns = [each.source.name.column for each in shown]
     statistics = [each.source.name.statistic for each in shown]
     varying = [part for part in (columns, statistics) if len(set(part)) > 1] or [columns]
     names = _row_names([[*e.key, *(part[i] for part in varying)] for i, e in enumerate(shown)])
-    _mark_rows(ax, names, [], named=True)
-    _draw(ax, shown, np.arange(len(shown), dtype=float), scale, len(shown))
     common = [labels.short(part[0]) for part in (statistics, columns) if len(set(part)) == 1]
-    canvas.name(ax, x=scale.label(" of ".join(filter(None, common)) or "estimate"))
+    subject = " of ".join(filter(None, common)) or "estimate"
+    _draw(ax, shown, range(len(shown)), names, _scale(shown), subject)
     _explain(ax, intervals)
     return ax
-
-
-def _identity(shown: Shown) -> tuple[Any, ...]:
-    name = shown.source.name
-    return name.column, name.statistic, name.place
 
 
 def _scale(panel: list[Shown]) -> Scale:
@@ -130,39 +123,34 @@ def _grid(
     return axes, across
 
 
-def _row_font(ax: Axes, rows: int) -> tuple[float, int]:
-    """The size of text that fits a row, and how many rows one line of it then takes."""
-    room = canvas.points(ax)[1] / rows / 1.15
+def _mark_rows(ax: Axes, names: list[str]) -> tuple[float, int]:
+    """Returns the size of text that fits a row, and how many rows one line of it then takes."""
+    room = canvas.points(ax)[1] / len(names) / 1.15
     usual = canvas.font_points(matplotlib.rcParams["ytick.labelsize"])
     size = min(usual, max(room, _LEAST_FONT))
-    return size, max(1, math.ceil(size / room - 1e-9))
-
-
-def _mark_rows(ax: Axes, names: list[str], key_names: list[str], named: bool) -> None:
-    size, step = _row_font(ax, len(names))
+    step = max(1, math.ceil(size / room - 1e-9))
     texts = [labels.literal(name) for name in names[::step]]
     ax.set_yticks(range(0, len(names), step), texts, fontsize=size, **canvas.TEXT)
     ax.set_ylim(len(names) - 0.5, -0.5)
-    if not named:
-        ax.tick_params(labelleft=False)
-    elif len(names) > 1:
-        canvas.name(ax, y=", ".join(map(labels.short, key_names)))
     if len(names) > 12 and step == 1:  # stripes lead the eye from a name to its interval
         for row in range(0, len(names), 2):
             ax.axhspan(row - 0.5, row + 0.5, color=canvas.ink(), alpha=0.04, linewidth=0)
+    return size, step
 
 
-def _draw(ax: Axes, panel: list[Shown], y: Floats, scale: Scale, rows: int) -> None:
+def _draw(ax: Axes, panel: list[Shown], y: Any, names: list[str], scale: Scale, label: str) -> None:
+    """One panel. ``y`` holds each estimate's row among ``names``."""
+    size, step = _mark_rows(ax, names)
+    canvas.name(ax, x=scale.label(label))
     estimates = np.array([scale.place(each.kind, each.estimate) for each in panel])
     bounds = np.array([scale.place(each.kind, each.bounds) for each in panel])
     estimates[~np.isfinite(estimates)] = np.nan
-    size, step = _row_font(ax, rows)
     variants = bounds.shape[1]
     dot = size * (0.6 if variants == 1 else 0.45) / min(step, 3)
     left, right = _limits(ax, np.append(bounds, estimates), np.isinf(bounds).any())
     scale.mark(ax.xaxis, int(np.clip(canvas.points(ax)[0] / 45, 4, 7)))
     for variant in range(variants):
-        at = y + _DODGE * ((variant + 0.5) / variants - 0.5)
+        at = np.array(y) + _DODGE * ((variant + 0.5) / variants - 0.5)
         low, high = bounds[:, variant].T
         known = ~np.isnan(low) & ~np.isnan(high)
         color = f"C{variant}"
@@ -173,10 +161,11 @@ def _draw(ax: Axes, panel: list[Shown], y: Floats, scale: Scale, rows: int) -> N
         if not known.all():
             ax.plot(estimates[~known], at[~known], marker="o", mfc="none", gid="estimate", **style)
         for open_, edge, arrow in (low == -np.inf, left, "<"), (high == np.inf, right, ">"):
-            if (count := np.count_nonzero(open_ := open_ & known)) > 0:
-                ax.plot([edge] * count, at[open_], marker=arrow, clip_on=False, gid="open", **style)
-    if step == 1:
-        _write_notes(ax, panel, y, size)
+            if len(rows := at[open_ & known]):
+                ax.plot([edge] * len(rows), rows, marker=arrow, clip_on=False, gid="open", **style)
+    for each, row in zip(panel, y, strict=True):
+        if step == 1 and each.note:
+            _write_note(ax, each.note, row, min(size, canvas.font_points("small")))
 
 
 def _limits(ax: Axes, values: Floats, open_ended: bool) -> tuple[float, float]:
@@ -194,20 +183,9 @@ def _limits(ax: Axes, values: Floats, open_ended: bool) -> tuple[float, float]:
     return min(left, right), max(left, right)
 
 
-def _write_notes(ax: Axes, panel: list[Shown], y: Floats, size: float) -> None:
-    for each, row in zip(panel, y, strict=True):
-        if each.note:
-            ax.annotate(
-                each.note,
-                (1, row),
-                (6, 0),
-                xycoords=("axes fraction", "data"),
-                textcoords="offset points",
-                va="center",
-                fontsize=min(size, canvas.font_points("small")),
-                alpha=0.7,
-                **canvas.TEXT,
-            )
+def _write_note(ax: Axes, note: str, row: int, size: float) -> None:
+    beside: dict[str, Any] = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
+    ax.annotate(note, (1, row), (6, 0), va="center", size=size, alpha=0.7, **beside, **canvas.TEXT)
 
 
 def _legend_columns(intervals: list[str]) -> int:

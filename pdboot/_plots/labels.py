@@ -1,7 +1,6 @@
 """Users' labels as short, literal text."""
 
 import datetime
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -58,10 +57,6 @@ def _spare_start(texts: Sequence[str]) -> int:
     if shared <= _CONTEXT:
         return 0
     return max(shared - _CONTEXT, first.find(" ", shared - _CONTEXT - 1, shared - 1) + 1)
-
-
-def wrapped(text: str, width: int) -> str:
-    return textwrap.fill(text, width)
 
 
 def literal(text: str) -> str:

@@ -1,6 +1,6 @@
 """The distribution of one estimate's replicates: a histogram and a normal quantile plot."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -11,9 +11,6 @@ from pdboot._plots import canvas
 from pdboot._plots.scales import Scale
 from pdboot._plots.selection import Shown, interval_names
 from pdboot._typing import Floats
-
-if TYPE_CHECKING:
-    from pdboot._results.fits import Fit
 
 _BINS = 50
 _MOST_SPIKES = 40
@@ -35,27 +32,25 @@ class Values(NamedTuple):
         return self.sorted[np.minimum(found, len(self.sorted) - 1)]
 
 
-def _values(fit: Any, shown: Shown) -> Values:
-    part, lane = shown.source.part, shown.source.lane
-    # Leave-one-out values lie far closer together than the interval, and would be one spike.
-    jackknife = shown.options.resampler == "jack"
-    found = fit._read(part, lambda e: e.scheme.pseudovalues(e) if jackknife else e.replicates)
-    values = np.empty(0) if found is None else found[lane]
-    chances = np.ones(len(values))
-    if found is not None and not jackknife:
-        chances = fit._read(part, lambda e: e.chances)[lane]
+def _values(shown: Shown) -> Values:
+    if shown.options.resampler == "jack":
+        # Leave-one-out values lie far closer together than the interval, and would be one spike.
+        values = shown.read(lambda e: e.scheme.pseudovalues(e))  # type: ignore[attr-defined]
+        noun, chances = "pseudovalues", np.ones(len(values))
+    else:
+        values = shown.read(lambda e: e.replicates)
+        noun, chances = "replicates", shown.read(lambda e: e.chances)
     order = np.argsort(values)
     order = order[np.isfinite(values[order])]
     values, chances = values[order], chances[order]
     if shown.se == 0 and len(values):  # what differences remain are rounding
         values = np.full(len(values), values[len(values) // 2])
     scale = Scale.of([(shown.kind, np.append(values, shown.estimate))])
-    noun = "pseudovalues" if jackknife else "replicates"
     return Values(scale.place(shown.kind, values), chances / (chances.sum() or 1), scale, noun)
 
 
-def hist(fit: "Fit", shown: Shown, ax: Any) -> Axes:
-    values, ax = _values(fit, shown), canvas.single(ax)
+def hist(shown: Shown, ax: Any) -> Axes:
+    values, ax = _values(shown), canvas.single(ax)
     canvas.name(ax, values.scale.label(shown.subject), f"share of {values.noun}", shown.title)
     if not len(values.sorted):
         return canvas.nothing(ax, f"no {values.noun}")
@@ -100,8 +95,8 @@ def _edges(distinct: Floats, bins: int) -> Floats:
     return distinct[0] - step / 2 + width * np.arange((span + step / 2) // width + 2)
 
 
-def qq(fit: "Fit", shown: Shown, ax: Any) -> Axes:
-    values, ax = _values(fit, shown), canvas.single(ax)
+def qq(shown: Shown, ax: Any) -> Axes:
+    values, ax = _values(shown), canvas.single(ax)
     canvas.name(ax, "standard normal quantile", values.scale.label(shown.subject), shown.title)
     y, chances = values.sorted, values.chances
     if not len(y):
@@ -113,15 +108,8 @@ def qq(fit: "Fit", shown: Shown, ax: Any) -> Axes:
     if len(y) > _MOST_POINTS:  # evenly along the axis, which keeps the tails whole
         kept = np.unique(np.searchsorted(z[:-1], np.linspace(z[0], z[-1], _MOST_POINTS)))
     size = 2.5 if len(kept) > 200 else 6
-    handles = ax.plot(
-        z[kept],
-        y[kept],
-        "C0.",
-        markersize=size,
-        label=values.noun,
-        gid="replicates",
-        rasterized=len(kept) > 1000,
-    )
+    style: dict[str, Any] = {"markersize": size, "rasterized": len(kept) > 1000}
+    handles = ax.plot(z[kept], y[kept], "C0.", label=values.noun, gid="replicates", **style)
     mean = y[0] + chances @ (y - y[0])
     span = y[-1] - y[0] or 1
     sd = span * np.sqrt(chances @ ((y - mean) / span) ** 2)

@@ -1,26 +1,36 @@
 """Which of a fit's estimates a plot shows, and what the table says of each."""
 
+import textwrap
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from pdboot import _notes
+from pdboot._inference.evidence import Evidence
 from pdboot._pipeline.options import Options
 from pdboot._plots import labels
 from pdboot._typing import Floats, Ints
 
 if TYPE_CHECKING:
-    from pdboot._results.fits import Estimate, Fit
+    from pdboot._results.fit_base import Estimate, Fit
 
 _MOST_LISTED = 8
+_LABEL = {
+    "group": attrgetter("group"),
+    "column": attrgetter("name.column"),
+    "statistic": attrgetter("name.statistic"),
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Shown:
     """One estimate, with an interval for each of ``options.variants``."""
 
+    fit: "Fit"
     source: "Estimate"
     options: Options
     key_names: list[str]
@@ -36,6 +46,11 @@ class Shown:
         return replace(
             self, bounds=self.bounds[one], methods=self.methods[one], bits=self.bits[one]
         )
+
+    def read(self, what: Callable[[Evidence], Floats]) -> Floats:
+        """Its own lane of what the resampling found; empty if there was none."""
+        found = self.fit._read(self.source.part, what)
+        return np.empty(0) if found is None else found[self.source.lane]
 
     @property
     def note(self) -> str:
@@ -57,39 +72,35 @@ class Shown:
     def group(self) -> str:
         pairs = zip(self.key_names, self.key, strict=True)
         group = ", ".join(f"{labels.short(name)} = {labels.short(key, 90)}" for name, key in pairs)
-        return labels.wrapped(group, 55)
+        return textwrap.fill(group, 55)
 
     @property
     def title(self) -> str:
         return "\n".join(filter(None, [self.group, self.note and f"({self.note})"]))
 
 
-def places(fit: "Fit", group: Any, column: Any, statistic: Any) -> list[int]:
-    """Positions among the fit's estimates, in table order or in the order of a list."""
-    estimates = list(fit._estimates())
+def choose(fit: "Fit", wanted: dict[str, Any]) -> list["Estimate"]:
+    """The estimates of the wanted groups, columns and statistics, in table order or a list's."""
+    estimates = fit._estimates()
     if not estimates:
         raise ValueError("this fit has no estimates to plot, as its data had no groups")
-    ranks = {place: list[int]() for place in range(len(estimates))}
-    filters: list[tuple[str, Any, list[Any]]] = [
-        ("group", group, [e.group for e in estimates]),
-        ("column", column, [e.name.column for e in estimates]),
-        ("statistic", statistic, [e.name.statistic for e in estimates]),
-    ]
-    for option, wanted, held in filters:
-        if wanted is None:
-            continue
-        listed = _listed(option, wanted)
-        found = [fit._group_number(v) if option == "group" else _name(v) for v in listed]
-        order = {value: rank for rank, value in enumerate(dict.fromkeys(found))}
-        present = dict.fromkeys(held[place] for place in ranks)
-        for given, value in zip(listed, found, strict=True):
-            if value not in present:
-                hint = "" if option == "group" else f"; choose from {_some(list(present))}"
-                raise KeyError(f"{option}={given!r} has no estimate in this fit{hint}")
-        ranks = {p: [*rank, order[held[p]]] for p, rank in ranks.items() if held[p] in order}
     # Groups stay together even when only the columns are given an order.
-    leading = [0 if group is not None else e.group for e in estimates]
-    return sorted(ranks, key=lambda place: (leading[place], ranks[place]))
+    ranks = {e.at: [e.group] if wanted["group"] is None else [] for e in estimates}
+    for option, given in wanted.items():
+        if given is None:
+            continue
+        label, order = _LABEL[option], dict[Any, int]()
+        present = dict.fromkeys(map(label, estimates))
+        for value in _listed(option, given):
+            found = fit._group_number(value) if option == "group" else _name(value)
+            if found not in present:
+                hint = "" if option == "group" else f"; choose from {_some(list(present))}"
+                raise KeyError(f"{option}={value!r} has no estimate in this fit{hint}")
+            order.setdefault(found, len(order))
+        estimates = [e for e in estimates if label(e) in order]
+        for e in estimates:
+            ranks[e.at].append(order[label(e)])
+    return sorted(estimates, key=lambda e: ranks[e.at])
 
 
 def _listed(option: str, wanted: Any) -> list[Any]:
@@ -109,45 +120,36 @@ def _some(values: list[Any]) -> str:
     return ", ".join(map(repr, values[:_MOST_LISTED])) + ", ..." * (len(values) > _MOST_LISTED)
 
 
-def require_one(fit: "Fit", chosen: list[int], kind: str) -> None:
-    if len(chosen) == 1:
-        return
-    estimates = list(fit._estimates())
-    picked = [estimates[place] for place in chosen]
-    groups = list(dict.fromkeys(e.group for e in picked))
-    keys = fit._job.keys.take(groups[: _MOST_LISTED + 1]).itertuples(False, None)
-    choices = {
-        "group": [key[0] if len(key) == 1 else key for key in keys],
-        "column": list(dict.fromkeys(e.name.column for e in picked)),
-        "statistic": list(dict.fromkeys(e.name.statistic for e in picked)),
-    }
+def how_to_choose_one(fit: "Fit", chosen: list["Estimate"]) -> str:
+    choices = {name: list(dict.fromkeys(map(label, chosen))) for name, label in _LABEL.items()}
+    keys = fit._job.keys.take(choices["group"][: _MOST_LISTED + 1]).itertuples(False, None)
+    choices["group"] = [key[0] if len(key) == 1 else key for key in keys]
     needed = [f"{name}= ({_some(values)})" for name, values in choices.items() if len(values) > 1]
-    fix = f"choose with {' and '.join(needed)}" if needed else "they share a name, so fit one alone"
-    raise ValueError(f"kind={kind!r} shows one estimate, got {len(chosen)}; {fix}")
+    return (
+        f"choose with {' and '.join(needed)}" if needed else "they share a name, so fit one alone"
+    )
 
 
-def shown(fit: "Fit", chosen: list[int], keywords: dict[str, Any]) -> list[Shown]:
+def shown(fit: "Fit", chosen: list["Estimate"], keywords: dict[str, Any]) -> list[Shown]:
     options, results = fit._summarised(keywords)
-    estimates, lanes, order = list(fit._estimates()), results.lanes, results.order()
+    lanes = results.lanes
     key_names = [labels.of_value(name) for name in fit._job.keys.columns]
     keys = [labels.of_values(key) for _, key in fit._job.keys.items()]
-    found = []
-    for place in chosen:
-        source, lane = estimates[place], order[place]
-        found.append(
-            Shown(
-                source=source,
-                options=options,
-                key_names=key_names,
-                key=[key[source.group] for key in keys],
-                estimate=float(lanes["estimate"][lane]),
-                se=float(lanes["se"][lane]),
-                bounds=np.column_stack([lanes["ci_low"][lane], lanes["ci_high"][lane]]),
-                methods=list(lanes["ci_method"][lane]),
-                bits=lanes["note"][lane],
-            )
+    return [
+        Shown(
+            fit=fit,
+            source=e,
+            options=options,
+            key_names=key_names,
+            key=[key[e.group] for key in keys],
+            estimate=float(lanes["estimate"][e.at]),
+            se=float(lanes["se"][e.at]),
+            bounds=np.column_stack([lanes["ci_low"][e.at], lanes["ci_high"][e.at]]),
+            methods=list(lanes["ci_method"][e.at]),
+            bits=lanes["note"][e.at],
         )
-    return found
+        for e in chosen
+    ]
 
 
 def interval_names(estimates: list[Shown]) -> list[str]:

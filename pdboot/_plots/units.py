@@ -1,6 +1,6 @@
 """What each row, cluster or block does to one estimate, and to its replicates' spread."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,9 +15,6 @@ from pdboot._schemes.design import Design
 from pdboot._schemes.distribution import Distribution
 from pdboot._typing import Bools, Floats, Ints
 
-if TYPE_CHECKING:
-    from pdboot._results.fits import Fit
-
 _PERCENTILES = np.array([5, 16, 50, 84, 95])
 _MOST_STEMS = 400
 _MOST_TRACED = 200  # units in a jab plot
@@ -29,8 +26,8 @@ _LONGEST_NAME = 28
 class Units:
     """The units of one estimate's jackknife."""
 
-    def __init__(self, fit: "Fit", shown: Shown, design: Design) -> None:
-        self._job, self.design, source = fit._job, design, shown.source
+    def __init__(self, shown: Shown, design: Design) -> None:
+        self._job, self.design, source = shown.fit._job, design, shown.source
         self._rows = source.rows()
         clusters = design.jackknife_design.clusters
         self._starts = np.arange(design.units + 1) if clusters is None else clusters
@@ -63,10 +60,10 @@ class Units:
                 for key in self._job.cluster_keys
             )
         first, last = labels.of_values(self._job.index[rows[[0, -1]]])
+        if len(rows) > 1 and self.design.block:
+            return f"{first} to {last}"
         if len(rows) > 1:
-            return (
-                f"{first} to {last}" if self.design.block else f"{first} and {len(rows) - 1} more"
-            )
+            return f"{first} and {len(rows) - 1} more"
         if self._job.index.dtype.kind not in "iuf":
             return first
         # A bare number would be read as the point's value.
@@ -74,20 +71,20 @@ class Units:
 
 
 def _noun(shown: Shown) -> str:
-    design = shown.source.part.batch.design
+    design = shown.source.design
     if design is None or design.jackknife_design.clusters is None:
         return "row"
     return "block" if design.block else "cluster"
 
 
-def _units(fit: "Fit", shown: Shown) -> Units | None:
-    design = shown.source.part.batch.design
-    units = None if design is None else Units(fit, shown, design)
+def _units(shown: Shown) -> Units | None:
+    design = shown.source.design
+    units = None if design is None else Units(shown, design)
     return units if units is not None and np.isfinite(units.influence).any() else None
 
 
-def influence(fit: "Fit", shown: Shown, ax: Any, n_labels: int) -> Axes:
-    units, noun, ax = _units(fit, shown), _noun(shown), canvas.single(ax)
+def influence(shown: Shown, ax: Any, n_labels: int) -> Axes:
+    units, noun, ax = _units(shown), _noun(shown), canvas.single(ax)
     subject = f"influence on {shown.subject}"
     if units is None:
         canvas.name(ax, f"{noun} position", subject, shown.title)
@@ -108,16 +105,16 @@ def influence(fit: "Fit", shown: Shown, ax: Any, n_labels: int) -> Axes:
     return ax
 
 
-def jab(fit: "Fit", shown: Shown, ax: Any, n_labels: int) -> Axes:
+def jab(shown: Shown, ax: Any, n_labels: int) -> Axes:
     """Efron's (1992) plot. The band narrows at a unit that the standard error depends on."""
-    units, noun, ax = _units(fit, shown), _noun(shown), canvas.single(ax)
+    units, noun, ax = _units(shown), _noun(shown), canvas.single(ax)
     x_label = f"standardised influence on {shown.subject}"
     y_label = f"centred replicates without {noun}"
     canvas.name(ax, x_label, y_label, shown.title)
     if units is None or not shown.se > 0:
         return canvas.nothing(ax, "no spread to examine")
     scheme = shown.source.scheme(shown.options)
-    values = fit._read(shown.source.part, lambda e: e.replicates)[shown.source.lane]
+    values = shown.read(lambda e: e.replicates)
     chances = scheme.probabilities
     top = units.leading(n_labels)
     traced = _traced(units, top, min(_MOST_TRACED, _MOST_FLAGS // len(values)))

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from pdboot._pipeline.run import influences, run
 from pdboot._pipeline.threads import SERIAL
 from pdboot._results import pickling, table
 from pdboot._schemes.base import Scheme
+from pdboot._schemes.design import Design
 from pdboot._typing import Floats, Ints
 
 
@@ -26,14 +27,29 @@ class Estimate(NamedTuple):
     """Where one estimate lives."""
 
     part: Part
-    lane: int
+    lane: int  # of the part
+    at: int  # among the lanes of the results
     group: int
     name: Name
+
+    @property
+    def design(self) -> Design | None:
+        """None if it was not resampled."""
+        return self.part.batch.design
+
+    @property
+    def identity(self) -> tuple[int, str, str]:
+        """The same in every group, which the kind in its name need not be."""
+        return self.name.place, self.name.column, self.name.statistic
 
     def rows(self) -> Ints:
         """The positions of its rows, in the order of the design's units."""
         batch = self.part.batch
         return batch.take([self.lane * len(batch.groups) // self.part.lanes]).rows()[0]
+
+    def draws(self) -> tuple[int, bytes] | None:
+        """Equal for estimates that share their resamples."""
+        return None if self.design is None else (self.design.block, self.rows().tobytes())
 
     def scheme(self, options: Options) -> Scheme:
         """Of its own stream alone."""
@@ -54,13 +70,10 @@ class Fit:
     def summary(self, **options: Any) -> Any:
         """What ``agg`` returns, from the resamples already drawn.
 
-        Parameters
-        ----------
-        **options
-            ``method``, ``confidence_level``, ``alternative`` and ``details``; for a bootstrap also
-            ``jab``, ``studentize`` and ``n_inner``; and ``workers``, ``executor`` and ``progress``.
-            Each defaults to what ``fit`` was given. A nested method computes its second level on
-            the same resamples, once.
+        The options are ``method``, ``confidence_level``, ``alternative`` and ``details``; for a
+        bootstrap also ``jab``, ``studentize`` and ``n_inner``; and ``workers``, ``executor`` and
+        ``progress``. Each defaults to what ``fit`` was given. A nested method computes its second
+        level on the same resamples, once.
 
         Examples
         --------
@@ -116,20 +129,16 @@ class Fit:
         """
         found = dict(zip(self._parts, influences(self._parts, self._job.options), strict=True))
         columns: dict[Any, tuple[Name, Floats]] = {}
-        for estimate in self._estimates():
-            name, design = estimate.name, estimate.part.batch.design
-            identity = (name.place, name.column, name.statistic)
-            if identity not in columns:
-                columns[identity] = name, np.full(len(self._job.index), np.nan)
-            if design is not None:
-                values = found[estimate.part][estimate.lane]
-                columns[identity][1][estimate.rows()] = values[
-                    design.jackknife_design.unit_of_row()
-                ]
+        for e in self._estimates():
+            if e.identity not in columns:
+                columns[e.identity] = e.name, np.full(len(self._job.index), np.nan)
+            if e.design is not None:
+                units = e.design.jackknife_design.unit_of_row()
+                columns[e.identity][1][e.rows()] = found[e.part][e.lane, units]
         listed = sorted(columns.values(), key=lambda column: column[0].place)
         frame = pd.DataFrame({i: n.kind.spread.restore(v) for i, (n, v) in enumerate(listed)})
         frame = frame.reindex(range(len(self._job.index))).set_axis(self._job.index)
-        return frame.set_axis(_name_index([name for name, _ in listed]), axis=1)
+        return frame.set_axis(_name_index([name for name, _ in listed], pd.DataFrame()), axis=1)
 
     def cov(self) -> pd.DataFrame:
         """The covariance matrix of the estimates, with ``se`` squared on its diagonal.
@@ -146,16 +155,15 @@ class Fit:
         array([[0.033, 0.034],
                [0.034, 0.067]])
         """
-        estimates = list(self._estimates())
+        estimates = self._estimates()
         schedule.check_kept(len(estimates) ** 2)
         groups = np.array([estimate.group for estimate in estimates])
         matrix = np.where(groups[:, None] == groups, np.nan, 0.0)
         se = self._results.lanes["se"][self._results.order()]
         sharing: dict[Any, list[int]] = {}
         for i, e in enumerate(estimates):
-            if e.part.batch.design is not None and np.isfinite(se[i]):
-                draws = e.part.batch.design.block, e.rows().tobytes()
-                sharing.setdefault(draws, []).append(i)
+            if e.design is not None and np.isfinite(se[i]):
+                sharing.setdefault(e.draws(), []).append(i)
         evidence = functools.cache(lambda part: self._read(part, lambda e: e))
         for members in sharing.values():
             lanes = [(evidence(estimates[i].part), estimates[i].lane) for i in members]
@@ -164,7 +172,7 @@ class Fit:
             unit = np.nan_to_num(np.array([score[:shortest] for score in scores]))
             unit /= np.maximum(_arrays.norm(unit), np.finfo(float).tiny)[:, None]
             matrix[np.ix_(members, members)] = unit @ unit.T * np.outer(se[members], se[members])
-        return pd.DataFrame(matrix, self._columns(), self._columns())
+        return pd.DataFrame(matrix, self._columns(estimates), self._columns(estimates))
 
     def plot(
         self,
@@ -178,6 +186,8 @@ class Fit:
         **options: Any,
     ) -> Any:
         """Draw the estimates, or look into one of them. Needs matplotlib, the ``plot`` extra.
+
+        Returns the Axes, or an array of them for a forest of several panels.
 
         Parameters
         ----------
@@ -195,11 +205,6 @@ class Fit:
             How many of the most influential rows ``"influence"`` and ``"jab"`` name.
         **options
             As in ``summary``, such as ``method`` and ``confidence_level``, for the intervals drawn.
-
-        Returns
-        -------
-        matplotlib Axes
-            An array of them for a forest of several panels.
 
         Examples
         --------
@@ -223,13 +228,15 @@ class Fit:
             e = part.evidence(self._job.options, SERIAL)
             return read(e) if e.sound.any() else None
 
-    def _estimates(self) -> Iterator[Estimate]:
+    def _estimates(self) -> list[Estimate]:
         """In table order."""
-        homes = [(part, lane) for part in self._parts for lane in range(part.lanes)]
         lanes, names = self._results.lanes, self._results.names
-        for i in self._results.order().tolist():
-            part, lane = homes[i]
-            yield Estimate(part, lane, int(lanes["group"][i]), names[lanes["name"][i]])
+        homes = [(part, lane) for part in self._parts for lane in range(part.lanes)]
+        estimates = [
+            Estimate(part, lane, at, int(lanes["group"][at]), names[lanes["name"][at]])
+            for at, (part, lane) in enumerate(homes)
+        ]
+        return [estimates[at] for at in self._results.order().tolist()]
 
     def _group_number(self, group: Any) -> int:
         keys = self._job.keys
@@ -249,14 +256,13 @@ class Fit:
             f"group must be one of the fit's {len(keys)} groups, such as {examples}, got {group!r}"
         )
 
-    def _columns(self) -> pd.MultiIndex:
-        estimates = list(self._estimates())
+    def _columns(self, estimates: list[Estimate]) -> pd.MultiIndex:
         keys = self._job.keys.take([estimate.group for estimate in estimates])
         return _name_index([estimate.name for estimate in estimates], keys)
 
     def _wide(self, read: Callable[[Evidence], Floats], restore: bool = True) -> pd.DataFrame:
         found = {part: v for part in self._parts if (v := self._read(part, read)) is not None}
-        estimates = list(self._estimates())
+        estimates = self._estimates()
         lengths = [v.shape[-1] for v in found.values()]
         if self._job.options.resampler == "jack":  # an undefined estimate still has its deletions
             designs = (part.batch.design for part in self._parts if part not in found)
@@ -264,14 +270,14 @@ class Fit:
         length = max(lengths, default=0)
         schedule.check_kept(length * len(estimates))
         matrix = np.full((len(estimates), length), np.nan)
-        for row, (part, lane, _, _) in zip(matrix, estimates, strict=True):
-            if part in found:
-                row[: found[part].shape[-1]] = found[part][lane]
+        for row, e in zip(matrix, estimates, strict=True):
+            if e.part in found:
+                row[: found[e.part].shape[-1]] = found[e.part][e.lane]
         frame = pd.DataFrame(matrix.T, copy=False)
         for i, estimate in enumerate(estimates):
             if restore and estimate.name.kind.name != "number":
                 frame[i] = estimate.name.kind.restore(matrix[i])
-        frame.columns = self._columns()
+        frame.columns = self._columns(estimates)
         return frame
 
     def __repr__(self) -> str:
@@ -299,10 +305,8 @@ class Fit:
         self._job, self._parts, self._results, self._grid = pickling.contents_of(state)
 
 
-def _name_index(names: list[Name], keys: pd.DataFrame | None = None) -> pd.MultiIndex:
-    keys = pd.DataFrame() if keys is None else keys
+def _name_index(names: list[Name], keys: pd.DataFrame) -> pd.MultiIndex:
     levels = [key.array for _, key in keys.items()]
     levels += [[name.column for name in names], [name.statistic for name in names]]
-    return pd.MultiIndex.from_arrays(
-        levels, names=[*table.key_names(keys.columns), "column", "statistic"]
-    )
+    level_names = [*table.key_names(keys.columns), "column", "statistic"]
+    return pd.MultiIndex.from_arrays(levels, names=level_names)

@@ -35,12 +35,8 @@ class BootstrapFit(Fit):
         Positions count the group's own rows from 0, as ``get_group(group).iloc`` does; rows with
         missing values are never drawn. Clusters of unequal size give a list of arrays instead.
 
-        Parameters
-        ----------
-        group : label, optional
-            Which group, if there are several; a tuple with several keys.
-        column : label, optional
-            Which column, as the table names it, if the columns use different rows.
+        If there are several groups, ``group`` says which; with several keys it is a tuple. If the
+        columns use different rows, ``column`` says which, as the table names it.
 
         Examples
         --------
@@ -52,7 +48,7 @@ class BootstrapFit(Fit):
         """
         number = self._group_number(group)
         estimate = self._drawn_estimate(number, column)
-        if estimate.part.batch.design is None:
+        if estimate.design is None:
             return np.empty((0, 0), np.int64)
         scheme = estimate.scheme(self._job.options)
         if not scheme.whole:
@@ -76,8 +72,8 @@ class BootstrapFit(Fit):
         found = [e for e in found if column is None or e.name.column == str(column)]
         if not found:
             raise KeyError(f"column={column!r} is not in this fit; choose from {columns}")
-        drawn = [estimate for estimate in found if estimate.part.batch.design is not None]
-        if len({(e.rows().tobytes(), e.part.batch.design.block) for e in drawn}) > 1:  # type: ignore[union-attr]
+        drawn = [estimate for estimate in found if estimate.design is not None]
+        if len({estimate.draws() for estimate in drawn}) > 1:
             raise ValueError(
                 f"the columns use different rows or blocks, so their resamples differ; pass "
                 f"column= one of {columns}"
