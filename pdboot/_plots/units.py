@@ -37,7 +37,9 @@ class Units:
         self._group_rows = self._job.layout.rows_of(np.array([source.group]))
 
     def positions(self) -> Ints:
-        """Rows count from 0 within the group, as ``iloc`` does; others in order of appearance."""
+        """Rows count from 0 within the group, as ``iloc`` does; clusters as they first appear."""
+        if self.design.block:
+            return np.arange(len(self.influence))
         firsts = self._rows[self._starts[:-1]]
         if self.design.jackknife_design.clusters is None:
             return np.searchsorted(self._group_rows, firsts)
@@ -53,12 +55,10 @@ class Units:
 
     def _name(self, unit: int) -> str:
         rows = self._rows[self._starts[unit] : self._starts[unit + 1]]
-        if self._job.cluster_keys and not self.design.block:
-            return ", ".join(
-                f"{labels.of_value('cluster' if key.name is None else key.name)} "
-                f"{labels.of_values(key.iloc[rows[:1]])[0]}"
-                for key in self._job.cluster_keys
-            )
+        if keys := self._job.cluster_keys:
+            names = [labels.of_value("cluster" if key.name is None else key.name) for key in keys]
+            ends = (dict.fromkeys(labels.of_values(key.iloc[rows[[0, -1]]])) for key in keys)
+            return ", ".join(f"{n} {' to '.join(e)}" for n, e in zip(names, ends, strict=True))
         first, last = labels.of_values(self._job.index[rows[[0, -1]]])
         if len(rows) > 1 and self.design.block:
             return f"{first} to {last}"

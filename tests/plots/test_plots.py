@@ -344,6 +344,10 @@ def test_clusters_and_blocks_are_named(kind):
     assert texts(fit.plot(kind, n_labels=1))[0].startswith("firm h")
     fit = nile().set_index("year")["flow"].boot.fit("mean", block=10, **QUICK)
     assert texts(fit.plot(kind, n_labels=1))[0].startswith("1871 to 1880")
+    panel = pd.DataFrame({"day": np.arange(36).repeat(2), "y": np.arange(72.0) % 5})
+    panel.loc[panel["day"].between(15, 17), "y"] += 50
+    fit = panel.sample(frac=1, random_state=0).boot.fit("mean", block=3, cluster="day", **QUICK)
+    assert texts(fit.plot(kind, n_labels=1))[0].startswith("day 15 to 17")
 
 
 def test_jab_matches_the_resamples_that_lack_each_row():
