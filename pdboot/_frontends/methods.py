@@ -252,7 +252,7 @@ def _documented(method: Callable[..., Any], resampler: str, extra: dict[str, Opt
         for name, option in options.items()
     ]
     vars(documented)["__signature__"] = signature.replace(parameters=own + added)
-    described = "\n".join(_described(name, option.doc) for name, option in options.items())
+    described = "\n".join(_described(name, option) for name, option in options.items())
     text = inspect.cleandoc(method.__doc__ or "")
     if _PARAMETERS not in text:
         described = _PARAMETERS + described
@@ -266,8 +266,7 @@ def _documented(method: Callable[..., Any], resampler: str, extra: dict[str, Opt
 
 
 @functools.cache
-def _described(name: str, doc: str) -> str:
+def _described(name: str, option: Option) -> str:
     """An entry of a numpydoc list."""
-    kind, _, meaning = doc.partition(": ")
-    lines = f"{name} : {kind}", f"    {meaning}"
-    return "\n".join(textwrap.fill(line, 80, subsequent_indent="    ") for line in lines)
+    default = "optional" if option.default is None else f"default {option.default!r}"
+    return f"{name} : {default}\n{textwrap.indent(textwrap.fill(option.doc, 76), '    ')}"

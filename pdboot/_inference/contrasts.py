@@ -25,9 +25,7 @@ class Pair:
     paired: bool  # whether the two draw the same clusters
 
     def _both(self, get: Callable[[Evidence], Any]) -> list[Any]:
-        found = [
-            (np.asarray(get(e)), lanes) for e, lanes in zip(self.sides, self.lanes, strict=True)
-        ]
+        found = zip((np.asarray(get(e)) for e in self.sides), self.lanes, strict=True)
         return [v[lanes] if v.ndim else np.full(len(lanes), v) for v, lanes in found]
 
     def resampled(self) -> Evidence:

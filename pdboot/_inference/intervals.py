@@ -86,10 +86,8 @@ def student(e: Evidence, p: Floats, method: str = "student") -> Bounds:
     studentized = roots(e.replicates, e.estimate, found.errors, e.tolerance)
     quantiles, extreme = distribution_of(e, studentized).quantile(1 - p)
     failed = np.count_nonzero(~(found.errors > 0) & ~np.isnan(e.replicates), axis=-1)
-    values = (
-        e.estimate[:, None] - quantiles * positive(e.se if found.se is None else found.se)[:, None]
-    )
-    return Bounds(values, extreme, failed, found.notes)
+    se = positive(e.se if found.se is None else found.se)
+    return Bounds(e.estimate[:, None] - quantiles * se[:, None], extreme, failed, found.notes)
 
 
 def double(e: Evidence, p: Floats) -> Bounds:

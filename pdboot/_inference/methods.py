@@ -7,7 +7,6 @@ from pdboot._inference import intervals, p_values, small_samples
 from pdboot._inference.evidence import Evidence
 from pdboot._inference.intervals import Bounds
 from pdboot._schemes.base import Need
-from pdboot._statistics.base import Statistic
 from pdboot._typing import Floats
 
 _LARGE = 10_000  # units; from here BCa covers as well, and costs least
@@ -71,16 +70,3 @@ def resolved(method: str, e: Evidence) -> str:
     if method == "order_statistic":
         return method if design.plain and e.sample.weights is None else "expanded_percentile"
     return "bca" if design.units >= _LARGE else method
-
-
-def error_source(interval: Interval, statistic: Statistic, studentize: Any) -> Any:
-    """Where each resample's standard error comes from; None if the interval needs none."""
-    if interval.errors is None:
-        return None
-    if interval.errors == "studentize" and studentize != "auto":
-        return studentize
-    # Under a calibration the bootstrap would be a third level.
-    quick = interval.errors == "quickest" or (interval.shares and statistic.roughness == "smooth")
-    return (
-        "jackknife" if quick and statistic.error_source == "bootstrap" else statistic.error_source
-    )

@@ -69,11 +69,9 @@ class Joint:
     def add(self, e: Evidence, families: Ints, alternative: str) -> None:
         spread = e.distribution
         for lane in np.flatnonzero(e.varied):
-            values, size = e.replicates[lane], spread.size[lane]
-            ranks = (
-                np.searchsorted(spread.sorted[lane], values, side) for side in ("left", "right")
-            )
-            share = np.where(np.isnan(values), np.nan, (sum(ranks) + 1) / (2 * size + 2))
+            values, size, ordered = e.replicates[lane], spread.size[lane], spread.sorted[lane]
+            ranks = ordered.searchsorted(values, "left") + ordered.searchsorted(values, "right")
+            share = np.where(np.isnan(values), np.nan, (ranks + 1) / (2 * size + 2))
             tails = for_alternative(np.stack([1 - share, share], axis=-1), alternative)
             family = int(families[lane])
             self._least[family] = np.fmin(self._least.get(family, 1.0), tails)

@@ -17,9 +17,8 @@ _LEAST_ERROR = 0.25  # of the data's standard error
 def _expanded(e: Evidence, p: Floats) -> Floats:
     """Hesterberg's (2015) levels, which undo the plug-in variance and allow for its error."""
     units, freedom = np.reshape(e.units, (-1, 1)), np.reshape(e.freedom, (-1, 1))
-    return scipy.special.ndtr(
-        np.clip(np.sqrt(units / freedom) * scipy.special.stdtrit(freedom, p), -8, 8)
-    )
+    z = np.sqrt(units / freedom) * scipy.special.stdtrit(freedom, p)
+    return scipy.special.ndtr(np.clip(z, -8, 8))
 
 
 def expanded_percentile(e: Evidence, p: Floats) -> Bounds:
@@ -60,9 +59,8 @@ def order_statistic(e: Evidence, p: Floats) -> Bounds:
     for level in np.unique(p).tolist():
         rank = _rank(n, q, level)
         whole = int(np.clip(rank, 1, n - 1))
-        found = values[:, whole - 1] + np.clip(rank - whole, 0, 1) * (
-            values[:, whole] - values[:, whole - 1]
-        )
+        lower, upper = values[:, whole - 1], values[:, whole]
+        found = lower + np.clip(rank - whole, 0, 1) * (upper - lower)
         if rank > n:
             found = found + _reach(values, q, 1 - level)
         elif rank < 1:
@@ -78,11 +76,8 @@ def _rank(n: int, q: float, level: float) -> float:
     low, high = 0.0, n + 1.0
     for _ in range(60):
         rank = (low + high) / 2
-        low, high = (
-            (rank, high)
-            if 1 - scipy.special.betainc(rank, n + 1 - rank, q) < level
-            else (low, rank)
-        )
+        too_low = 1 - scipy.special.betainc(rank, n + 1 - rank, q) < level
+        low, high = (rank, high) if too_low else (low, rank)
     return rank
 
 

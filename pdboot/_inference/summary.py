@@ -117,12 +117,9 @@ def _variant(e: Evidence, method: str, alpha: Floats, options: "Options") -> Sum
 
 def _tails(alpha: Floats, alternative: str) -> Floats:
     """The probabilities (lanes, 2) of the two bounds. The open side repeats the other."""
-    low, high = {
-        "two-sided": (alpha / 2, 1 - alpha / 2),
-        "less": (1 - alpha, 1 - alpha),
-        "greater": (alpha, alpha),
-    }[alternative]
-    return np.stack([low, high], axis=-1)
+    if alternative == "two-sided":
+        return np.stack([alpha / 2, 1 - alpha / 2], axis=-1)
+    return np.stack([1 - alpha if alternative == "less" else alpha] * 2, axis=-1)
 
 
 def _bounds(e: Evidence, method: str, p: Floats) -> tuple[Bounds, Bools]:
@@ -130,11 +127,9 @@ def _bounds(e: Evidence, method: str, p: Floats) -> tuple[Bounds, Bools]:
     found = INTERVALS[method].bounds(e, p)
     undefined = np.isnan(found.values).any(axis=-1) & e.varied
     if undefined.any():
-        spare = intervals.percentile(e, p)
-        found = found._replace(
-            values=np.where(undefined[:, None], spare.values, found.values),
-            extreme=np.where(undefined[:, None], spare.extreme, found.extreme),
-        )
+        values, extreme = intervals.percentile(e, p)[:2]
+        found = found._replace(values=np.where(undefined[:, None], values, found.values))
+        found = found._replace(extreme=np.where(undefined[:, None], extreme, found.extreme))
     return found, undefined
 
 

@@ -30,11 +30,8 @@ def choice(*allowed: str, also: str = "") -> Check:
 
 def several(each: Check) -> Check:
     def check(name: str, value: Any) -> tuple[Any, ...]:
-        many = (
-            isinstance(value, Iterable)
-            and not isinstance(value, str)
-            and getattr(value, "shape", None) != ()
-        )
+        scalar = isinstance(value, str) or getattr(value, "shape", None) == ()
+        many = isinstance(value, Iterable) and not scalar
         values = tuple(each(name, item) for item in (value if many else [value]))
         if not values:
             raise ValueError(f"{name} is an empty list; pass at least one value")

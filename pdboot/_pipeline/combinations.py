@@ -46,9 +46,7 @@ def _idle(options: Options, statistics: Sequence[Statistic], for_fit: bool) -> I
     if "studentize" in given and not any(i.errors == "studentize" for i in intervals):
         listed = methods.names(where=lambda i: i.errors == "studentize")
         yield f"studentize applies only to method={' and '.join(map(repr, listed))}"
-    sources = (
-        methods.error_source(i, s, options.studentize) for i in intervals for s in statistics
-    )
+    sources = (options.error_source(i, s) for i in intervals for s in statistics)
     if "n_inner" in given and not any(i.shares for i in intervals) and "bootstrap" not in sources:
         listed = methods.names(where=lambda i: i.shares)
         yield (

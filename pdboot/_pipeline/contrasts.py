@@ -15,12 +15,13 @@ from pdboot._inference.contrasts import Pair
 from pdboot._inference.evidence import Evidence
 from pdboot._inference.jab import Spreads
 from pdboot._inference.p_values import Joint
+from pdboot._inference.summary import Summary
 from pdboot._pipeline import schedule
 from pdboot._pipeline.jab import counted, spreads
 from pdboot._pipeline.job import COUNTS, Job, Results
 from pdboot._pipeline.options import Options
 from pdboot._pipeline.part import Part
-from pdboot._pipeline.threads import Runner
+from pdboot._pipeline.threads import SERIAL, Runner
 from pdboot._schemes.base import Need
 from pdboot._typing import Ints
 
@@ -44,42 +45,25 @@ def compare(job: Job, parts: Sequence[Part]) -> Results:
         raise TypeError("a ratio of datetimes has no meaning; use kind='difference'")
     if Need.REPLICATES in options.scheme_type.needs:
         schedule.Held.of(parts, options)
-    sides: dict[Part, _Side] = {}
-    pieces = schedule.each(parts, options, functools.partial(_resample, job, sides))
+    work = _Comparisons(job)
+    pieces = schedule.each(parts, options, work.resample)
     groups = Results.joined(pieces, options) if parts else Results.none(job)
     lanes, (own, reference) = groups.lanes, _matched(job, groups)
 
-    absent = reference < 0
+    absent, combine = reference < 0, np.divide if options.contrast == "ratio" else np.subtract
     with np.errstate(all="ignore"):
         base = np.where(absent, np.nan, lanes["estimate"][reference])
-        estimate = (np.divide if options.contrast == "ratio" else np.subtract)(
-            lanes["estimate"][own], base
-        )
         notes = lanes["note"][own, 0] | np.where(absent, _notes.EMPTY, lanes["note"][reference, 0])
-        found = summary.blank(estimate, notes, options) | {key: lanes[key][own] for key in COUNTS}
+        found = summary.blank(combine(lanes["estimate"][own], base), notes, options)
         sound = np.flatnonzero(notes & _notes.UNUSABLE == 0)
-        for at, columns in _Comparisons(options, parts, sides, own[sound], reference[sound]).run():
+        for at, columns in work.run(parts, own[sound], reference[sound]):
             for key, values in columns.items():
                 found[key][sound[at]] = values
+    found |= {key: lanes[key][own] for key in COUNTS}
     for key in ("n", "n_missing"):
         found[key] += lanes[key][reference] * ~absent
-    return Results(
-        found, [name._replace(kind=contrasted(name.kind, options)) for name in groups.names]
-    )
-
-
-def _resample(job: Job, sides: dict[Part, _Side], part: Part, runner: Runner) -> Results:
-    """A domain's deletions span the units of all, so only the reference's are kept."""
-    options = job.options
-    if part.batch.design is None:
-        return part.results(part.blank(options))
-    if part.batch.units is None or job.matching.is_reference[part.batch.groups].any():
-        e = sides.setdefault(part, _side(part, options, runner)).evidence
-    else:
-        e = part.evidence(options)
-        part.supply(e, e.scheme.needs & Need.REPLICATES, runner)
-        part.sample = None
-    return part.results(summary.blank(e.estimate, e.notes, options))
+    names = [name._replace(kind=contrasted(name.kind, options)) for name in groups.names]
+    return Results(found, names)
 
 
 def _side(part: Part, options: Options, runner: Runner) -> _Side:
@@ -116,51 +100,52 @@ def _matched(job: Job, groups: Results) -> tuple[Ints, Ints]:
 class _Comparisons:
     """Contrasts with the same reference lane form a family for simultaneous intervals."""
 
-    def __init__(
-        self,
-        options: Options,
-        parts: Sequence[Part],
-        sides: dict[Part, _Side],
-        own: Ints,
-        reference: Ints,
-    ) -> None:
-        self._options, self._sides, self._families = options, sides, reference
+    def __init__(self, job: Job) -> None:
+        self._options, self._is_reference = job.options, job.matching.is_reference
+        self._sides: dict[Part, _Side] = {}
+        self._sets: dict[Part, list[tuple[Ints, Part]]] = defaultdict(list)  # with each reference
+
+    def resample(self, part: Part, runner: Runner) -> Results:
+        """A domain's deletions span the units of all, so only the reference's are kept."""
+        options = self._options
+        if part.batch.design is None:
+            return part.results(part.blank(options))
+        if part.batch.units is None or self._is_reference[part.batch.groups].any():
+            e = self._sides.setdefault(part, _side(part, options, runner)).evidence
+        else:
+            e = self._resampled(part, runner)
+        return part.results(summary.blank(e.estimate, e.notes, options))
+
+    def _resampled(self, part: Part, runner: Runner) -> Evidence:
+        if part in self._sides:
+            return self._sides[part].evidence
+        e = part.evidence(self._options)
+        part.supply(e, e.scheme.needs & Need.REPLICATES, runner)
+        part.sample = None
+        return e
+
+    def run(self, parts: Sequence[Part], own: Ints, reference: Ints) -> list[tuple[Ints, Summary]]:
+        options, self._families = self._options, reference
         self._joint = Joint(np.bincount(reference)) if options.simultaneous else None
         offsets = _arrays.offsets_of(np.array([part.lanes for part in parts], np.int64))
         homes = np.searchsorted(offsets, [own, reference], side="right") - 1
         self._lanes = [own, reference] - offsets[homes]
-        self._sets: dict[Part, list[tuple[Ints, Part]]] = defaultdict(list)
         for at in _arrays.classes(*homes):
-            self._sets[parts[homes[0, at[0]]]].append((at, parts[homes[1, at[0]]]))
-
-    def run(self) -> list[tuple[Ints, summary.Summary]]:
-        options = self._options
-        for part, sets in self._sets.items():
+            part, base = parts[homes[0, at[0]]], parts[homes[1, at[0]]]
+            self._sets[part].append((at, base))
             if self._joint is not None and part.replicates is not None:
-                e = (
-                    self._sides[part].evidence
-                    if part in self._sides
-                    else part.evidence(options, Runner())
-                )
-                for at, base in sets:
-                    paired = self._pair(e, at, base).resampled()
-                    self._joint.add(paired, self._families[at], options.alternative)
-                part.sample = part.sample if part in self._sides else None
+                e = self._pair(self._resampled(part, SERIAL), at, base).resampled()
+                self._joint.add(e, reference[at], options.alternative)
         if all(part in self._sides for part in self._sets):  # what is left is quick
             options = dataclasses.replace(options, progress=False)
         found = schedule.each(list(self._sets), options, self._compare)
         return [piece for pieces in found for piece in pieces]
 
     def _pair(self, e: Evidence, at: Ints, base: Part) -> Pair:
-        sides = e, self._sides[base].evidence
-        return Pair(
-            sides,
-            self._lanes[:, at],
-            self._options.contrast == "ratio",
-            base.batch.units is not None,
-        )
+        ratio, paired = self._options.contrast == "ratio", base.batch.units is not None
+        return Pair((e, self._sides[base].evidence), self._lanes[:, at], ratio, paired)
 
-    def _compare(self, part: Part, runner: Runner) -> list[tuple[Ints, summary.Summary]]:
+    def _compare(self, part: Part, runner: Runner) -> list[tuple[Ints, Summary]]:
         options, kind, pieces = self._options, self._options.jab_kind, []
         side = self._sides.get(part) or _side(part, options, runner)
         for at, base in self._sets[part]:

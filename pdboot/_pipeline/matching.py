@@ -46,9 +46,8 @@ class Matching:
             return None
         kept = layout.codes >= 0
         count = layout.clusters.max(initial=0) + 1
-        groups, clusters = np.divmod(
-            pd.unique(layout.codes[kept] * count + layout.clusters[kept]), count
-        )
+        pairs = pd.unique(layout.codes[kept] * count + layout.clusters[kept])
+        groups, clusters = np.divmod(pairs, count)
         shared = pd.Index(self.families[groups] * count + clusters).duplicated()
         paired = np.isin(self.families, self.families[groups[shared]])
         if not paired.any():

@@ -2,8 +2,9 @@
 
 import dataclasses
 import difflib
+import functools
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,165 +16,106 @@ from pdboot._pipeline.checks import Check, choice, count, flag, several
 from pdboot._records import stored
 from pdboot._schemes import registry as schemes
 from pdboot._schemes.base import Scheme
+from pdboot._statistics.base import Statistic
 
 RESAMPLERS = ("boot", "jack")
 DESIGNS = ("strata", "cluster", "weights")
-_KEYS = "name, list of names, Series or array, optional"
 
 
 class Option(NamedTuple):
     default: Any
     check: Check | None
-    doc: str  # "type: meaning"
+    doc: str
     stage: str = "resamples"  # a fit's summary can change those of stage "summary" and "speed"
 
 
-def _option(*shared: Any, **own: Option | None) -> Any:
+def _both(*shared: Any, **own: Option | None) -> Any:
     """A field of ``Options``. ``boot=`` or ``jack=`` gives that accessor another, or none."""
-    option = Option(*shared)
-    return dataclasses.field(
-        default=option.default, metadata=dict.fromkeys(RESAMPLERS, option) | own
-    )
+    records = dict.fromkeys(RESAMPLERS, Option(*shared)) | own
+    return dataclasses.field(default=shared[0], metadata=records)
 
 
-def _one_of(names: Collection[str], meaning: str) -> tuple[str, Check, str]:
+_boot, _jack = functools.partial(_both, jack=None), functools.partial(_both, boot=None)
+
+
+def _one_of(names: Collection[str], meaning: str = "") -> tuple[str, Check, str]:
     """The first name is the default."""
-    listed = ", ".join(f'"{name}"' for name in names)
-    return next(iter(names)), choice(*names), f"{{{listed}}}: {meaning}"
+    return next(iter(names)), choice(*names), f"One of {', '.join(map(repr, names))}. {meaning}"
 
 
-def _method(resampler: str, default: str, also: list[str], meaning: str) -> Option:
-    names = [*methods.names(resampler), *also]
-    doc = f'str or list, default "{default}": Of {", ".join(names)}. {meaning}'
-    return Option(default, several(choice(*names)), doc, "summary")
+def _method(default: str, names: list[str], meaning: str) -> Option:
+    _, check, doc = _one_of(names, meaning)
+    return Option(default, several(check), doc, "summary")
 
 
 _RESAMPLES = count(2, 10**7, ("exact", "auto"))
+_GIVEN = "A name, Series or array"
 
 
 @stored("options")
 @dataclass(frozen=True, eq=False)
 class Options:
     resampler: str
-    kind: str = _option(
-        *_one_of(schemes.JACKKNIVES, 'Use "delete-d" for quantiles: "delete-1" is inconsistent.'),
-        boot=None,
-    )
-    d: int | None = _option(
-        None, count(1), "int, optional: Units that delete-d deletes; else n ** (2 / 3).", boot=None
-    )
-    n_resamples: int | str = _option(
+    kind: str = _jack(*_one_of(schemes.JACKKNIVES, "For quantiles, only 'delete-d' is consistent."))
+    d: int | None = _jack(None, count(1), "The units that delete-d deletes; else n ** (2 / 3).")
+    n_resamples: int | str = _both(
         9999,
         _RESAMPLES,
-        'int, "exact" or "auto", default 9999: "exact" lists every resample of up to 12 units. '
-        '"auto" adds resamples, up to 999,999, until the bounds\' Monte Carlo error is under '
-        "``tolerance``.",
-        jack=Option(9999, _RESAMPLES, "int, default 9999: The most subsets that delete-d takes."),
+        "A count. 'exact' lists every resample of up to 12 units. 'auto' adds resamples, up to "
+        "999,999, until the bounds' Monte Carlo error is under ``tolerance``.",
+        jack=Option(9999, _RESAMPLES, "The most subsets that delete-d takes."),
     )
-    method: tuple[str, ...] = _option(
-        *_method("boot", "bca", ["auto"], '"auto" picks what covers best in small samples.'),
-        jack=_method("jack", "t", [], "It is the distribution that sets the interval's width."),
+    method: tuple[str, ...] = _both(
+        *_method("bca", [*methods.names(), "auto"], "Or a list. 'auto' suits small samples."),
+        jack=_method("t", methods.names("jack"), "Or a list."),
     )
-    confidence_level: tuple[float, ...] = _option(
-        0.95, several(checks.level), "float or list, default 0.95: Between 0 and 1.", "summary"
+    confidence_level: tuple[float, ...] = _both(
+        0.95, several(checks.level), "Between 0 and 1, or a list.", "summary"
     )
-    alternative: str = _option(
-        *_one_of(["two-sided", "less", "greater"], '"less" gives an upper bound only, and so on.'),
-        "summary",
+    alternative: str = _both(
+        *_one_of(["two-sided", "less", "greater"], "'less' gives an upper bound only."), "summary"
     )
-    jab: Any = _option(
-        "corrected",
-        checks.jab,
-        '{"corrected", "plain", False}: How to find jab_se, the standard error of se.',
-        "summary",
-        jack=None,
-    )
-    n_inner: int = _option(
-        200, count(2, 10**5), "int, default 200: Second-level resamples.", "summary", jack=None
-    )
-    studentize: Any = _option(
+    jab: Any = _boot("corrected", checks.jab, "How to find jab_se; also 'plain', False.", "summary")
+    n_inner: int = _boot(200, count(2, 10**5), "Second-level resamples.", "summary")
+    studentize: Any = _boot(
         "auto",
         checks.studentize,
-        '{"auto", "bootstrap", "jackknife", "delta"} or function: The source of each resample\'s '
-        'standard error in studentized intervals. "auto" is "delta" for moment statistics, else '
-        '"bootstrap". A function is called as the statistic is.',
-        "summary",
-        jack=None,
-    )
-    details: bool = _option(
-        False,
-        flag,
-        "bool, default False: Add the columns n_missing, bias_corrected and acceleration and, for "
-        "the bootstrap, z0, n_resamples, n_failed and Monte Carlo errors mc_se, mc_low, mc_high.",
+        "The source of each resample's standard error: 'bootstrap', 'jackknife', 'delta', or a "
+        "function called as the statistic is. 'auto' is 'delta' for moments, else 'bootstrap'.",
         "summary",
     )
-    tolerance: float = _option(
-        0.02,
-        checks.tolerance,
-        'float, default 0.02: In standard errors, for ``n_resamples="auto"``.',
-        jack=None,
-    )
-    rng: Any = _option(
-        None,
-        checks.rng,
-        "int or numpy Generator, optional: Makes the draws repeatable. The seed used is in "
-        '``result.attrs["pdboot"]``.',
-    )
-    strata: Any = _option(None, None, f"{_KEYS}: Resample within these.")
-    cluster: Any = _option(
+    details: bool = _both(False, flag, "Add z0, Monte Carlo errors and other columns.", "summary")
+    tolerance: float = _boot(0.02, checks.tolerance, "In standard errors, for n_resamples='auto'.")
+    rng: Any = _both(None, checks.rng, "A seed or Generator. The seed used is in ``result.attrs``.")
+    strata: Any = _both(None, None, f"{_GIVEN}, or a list of them. Resample within these.")
+    cluster: Any = _both(
         None,
         None,
-        f"{_KEYS}: Rows with the same label are drawn, or deleted, together. With a list, each "
+        f"{_GIVEN}. Rows with the same label are drawn, or deleted, together. With a list, each "
         "combination of labels is one cluster: this is not two-way clustering.",
     )
-    weights: Any = _option(
-        None,
-        None,
-        "name, Series or array, optional: They travel with their rows and enter the statistic; a "
-        "function gets them as ``weights``.",
-    )
-    block: Any = _option(
+    weights: Any = _both(None, None, f"{_GIVEN} that weights the rows within the statistic.")
+    block: Any = _both(
         None,
         count(1, words=("auto",)),
-        'int or "auto", optional: Resample runs of this many consecutive rows, for a series in '
-        "time order; with ``cluster``, of consecutive clusters such as dates.",
+        "A length, or 'auto'. Resample runs of consecutive rows, for a series in time order; with "
+        "``cluster``, of consecutive clusters such as dates.",
     )
-    skipna: bool = _option(
-        True, flag, "bool, default True: If False, a missing value makes its result missing."
-    )
-    errors: str = _option(
-        *_one_of(
-            ["raise", "skip"], '"skip" counts a resample on which a function raises as failed.'
-        )
-    )
-    raw: bool = _option(
-        False, flag, "bool, default False: Give functions a NumPy array instead of a pandas object."
-    )
-    ignore_index: bool | None = _option(
+    skipna: bool = _both(True, flag, "If False, a missing value makes its result missing.")
+    errors: str = _both(*_one_of(["raise", "skip"], "'skip' fails the resample, not the call."))
+    raw: bool = _both(False, flag, "Give functions a NumPy array instead of a pandas object.")
+    ignore_index: bool | None = _both(
         None,
         flag,
-        "bool, optional: True gives a function each resample with fresh row labels, and False with "
-        "those of the rows drawn. By default it gets the kind under which it keeps its meaning.",
+        "True gives a function each resample with fresh row labels, and False with those of the "
+        "rows drawn. By default it gets the kind under which it keeps its meaning.",
     )
-    block_kind: str = _option(
-        *_one_of(["circular", "moving", "stationary"], "The kind of block bootstrap."), jack=None
-    )
-    scheme: str = _option(*_one_of(schemes.BOOTSTRAPS, "How resamples are made."), jack=None)
-    workers: int | None = _option(
-        None, count(1, 1024), "int, optional: Threads for built-in statistics.", "speed"
-    )
-    executor: Any = _option(
-        None,
-        checks.executor,
-        "concurrent.futures.Executor, optional: Spreads the resamples of a slow function over its "
-        "workers, with the same results.",
-        "speed",
-    )
-    progress: bool | str = _option(
-        "auto",
-        checks.progress,
-        'bool or "auto": "auto" shows a bar after two seconds, in a terminal or notebook only.',
-        "speed",
+    block_kind: str = _boot(*_one_of(["circular", "moving", "stationary"]))
+    scheme: str = _boot(*_one_of(schemes.BOOTSTRAPS, "How resamples are made."))
+    workers: int | None = _both(None, count(1, 1024), "Threads for built-in statistics.", "speed")
+    executor: Any = _both(None, checks.executor, "An Executor for a slow function.", "speed")
+    progress: bool | str = _both(
+        "auto", checks.progress, "True, False, or after two seconds where someone watches.", "speed"
     )
     contrast: str | None = None  # "difference" or "ratio"
     simultaneous: bool = False
@@ -210,6 +152,19 @@ class Options:
     def jab_kind(self) -> Any:
         return self.scheme_type.has_jab and self.jab
 
+    def error_source(self, interval: methods.Interval, statistic: Statistic) -> Any:
+        """Where each resample's standard error comes from; None if the interval needs none."""
+        if interval.errors is None:
+            return None
+        if interval.errors == "studentize" and self.studentize != "auto":
+            return self.studentize
+        # Under a calibration the bootstrap would be a third level.
+        quick = interval.errors == "quickest" or (
+            interval.shares and statistic.roughness == "smooth"
+        )
+        own = statistic.error_source
+        return "jackknife" if quick and own == "bootstrap" else own
+
     def seeded(self) -> "Options":
         """With ``rng`` as the integer that repeats the result. Advances a generator once."""
         seed = self.rng
@@ -223,10 +178,8 @@ class Options:
 
 
 OPTIONS: dict[str, dict[str, Option]] = {
-    resampler: {
-        f.name: own for f in dataclasses.fields(Options) if (own := f.metadata.get(resampler))
-    }
-    for resampler in RESAMPLERS
+    key: {field.name: own for field in fields(Options) if (own := field.metadata.get(key))}
+    for key in RESAMPLERS
 }
 _ELSEWHERE = {  # other libraries' names
     "rng": "seed random_state random_seed",

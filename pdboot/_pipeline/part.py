@@ -1,5 +1,6 @@
 """A batch with what its resampling has yielded so far. A fit holds on to these."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -11,7 +12,7 @@ from pdboot._inference import methods
 from pdboot._inference.evidence import Evidence, SecondLevel, known_notes
 from pdboot._inference.summary import Summary, blank
 from pdboot._pipeline.batches import Batch
-from pdboot._pipeline.job import Name, Results
+from pdboot._pipeline.job import COUNTS, Name, Results
 from pdboot._pipeline.options import Options
 from pdboot._pipeline.second_level import Nested
 from pdboot._pipeline.threads import Runner
@@ -68,15 +69,9 @@ class Part:
             used = sorted(set(batch.columns.tolist()))
             names = [batch.request.names[column] for column in used]
             codes = np.array(used).searchsorted(batch.columns)
-        counts: dict[str, Any] = {
-            "request": self.request,
-            "group": batch.groups,
-            "column": batch.columns,
-        }
-        counts |= {"n": batch.n, "n_missing": batch.n_missing}
-        counts["block"] = 0 if batch.design is None else batch.design.block
-        lanes = {key: self.per_lane(values) for key, values in counts.items()}
-        return Results(columns | lanes | {"name": codes}, names)
+        block = 0 if batch.design is None else batch.design.block
+        counts = self.request, batch.groups, batch.columns, codes, batch.n, batch.n_missing, block
+        return Results(columns | dict(zip(COUNTS, map(self.per_lane, counts), strict=True)), names)
 
     def clear(self) -> None:
         self.sample = self.replicates = self.deleted = self.derivatives = None
@@ -114,17 +109,16 @@ class Part:
         defined = sample.finite & np.isfinite(estimate)
         notes = known_notes(design.independent_units, units, defined, sample.notes())
         notes |= _notes.where(design.few_units, _notes.FEW_UNITS)
-        rounding = statistic.precision * np.abs(estimate)
-        e = Evidence(
-            statistic, self.scheme(options), estimate, rounding, notes, units, freedom, sample
-        )
+        rounding, scheme = statistic.precision * np.abs(estimate), self.scheme(options)
+        e = Evidence(statistic, scheme, estimate, rounding, notes, units, freedom, sample)
         if runner is not None and e.sound.any():
             self.supply(e, e.scheme.needs, runner)
         return e
 
     def supply(self, e: Evidence, needs: Need, runner: Runner) -> None:
         if Need.REPLICATES in needs:
-            e.replicates = self._replicates(e.scheme, runner)
+            more = functools.partial(self._replicates, e.scheme, runner)
+            e.replicates = self.replicates = self._extended(self.replicates, more)
         if Need.DELETIONS in needs:
             e.deleted = self.delete(e.scheme, runner)
             e.tally = e.deleted.tally
@@ -133,15 +127,11 @@ class Part:
                 self.derivatives = self.bind().derivatives(runner.evaluate)
             e.derivatives = self.derivatives
 
-    def _replicates(self, scheme: Scheme, runner: Runner) -> Floats:
-        def more(start: int) -> Floats:
-            values = runner.evaluate(self.bind(), scheme, start)
-            values[np.isinf(values)] = np.nan
-            values[~self.bind().finite] = np.nan
-            return values
-
-        self.replicates = self._extended(self.replicates, more)
-        return self.replicates
+    def _replicates(self, scheme: Scheme, runner: Runner, start: int) -> Floats:
+        values = runner.evaluate(self.bind(), scheme, start)
+        values[np.isinf(values)] = np.nan
+        values[~self.bind().finite] = np.nan
+        return values
 
     def _extended(self, held: Floats | None, more: Callable[[int], Floats]) -> Floats:
         """Values for ``size`` resamples, of which the first may be held already."""
@@ -176,7 +166,7 @@ class Part:
     def nest(self, e: Evidence, method: str, options: Options, runner: Runner) -> SecondLevel:
         """The second level that the interval's record asks for."""
         interval, n_inner = methods.INTERVALS[method], options.n_inner
-        source = methods.error_source(interval, e.statistic, options.studentize)
+        source = options.error_source(interval, e.statistic)
 
         def held(key: tuple[Any, ...], source: Any) -> Floats:
             """The first part of the key names the method of ``Nested`` that finds the values."""

@@ -18,10 +18,10 @@ _WINDOWS, _WINDOW_SECONDS = 5, 0.4
 
 
 class Allowance:
-    """The evaluations expected of some work. It passes on no more than that, times ``worth``."""
+    """The evaluations expected of some work. It passes them on as parts of ``worth``."""
 
-    def __init__(self, count: Callable[[float], None], expected: float, worth: float = 1) -> None:
-        self._count, self._left, self._worth = count, expected, worth
+    def __init__(self, count: Callable[[float], None], expected: float, worth: float) -> None:
+        self._count, self._left, self._worth = count, expected, worth / (expected or 1)
 
     def spend(self, evaluations: float = float("inf")) -> None:
         step = min(self._left, evaluations)
@@ -49,9 +49,7 @@ class Progress:
             if self._bar is not None:
                 self._bar.update(self._done - self._bar.n)
             elif self._shown and now >= self._due:
-                self._bar = _bar(
-                    total=1.0, initial=self._done, bar_format=_FORMAT, leave=self._keep
-                )
+                self._bar = _bar(initial=self._done, leave=self._keep)
             began, before = self._window
             if now - began >= _WINDOW_SECONDS and self._done > before and not self._warned:
                 self._paces.append((self._done - before) / (now - began))
@@ -79,7 +77,7 @@ def _bar(**keywords: Any) -> Any:
         monitor_interval = 0  # no thread that outlives the call
         _lock = threading.RLock()  # tqdm's own would fix multiprocessing's start method
 
-    return Bar(**keywords)
+    return Bar(total=1.0, bar_format=_FORMAT, **keywords)
 
 
 def _someone_watches() -> bool:

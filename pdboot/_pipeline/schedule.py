@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from pdboot import _kernels
-from pdboot._inference import methods
 from pdboot._pipeline.batches import batches
 from pdboot._pipeline.combinations import asked
 from pdboot._pipeline.job import Job
@@ -74,7 +73,7 @@ class Held:
 def arrays_held(part: Part, options: Options) -> int:
     """Values for each lane and resample: the replicate, and those of a second level."""
     intervals, statistic = asked(options).values(), part.batch.request.statistic
-    sources = {methods.error_source(i, statistic, options.studentize) for i in intervals}
+    sources = {options.error_source(i, statistic) for i in intervals}
     shares = {interval.shares for interval in intervals}
     bootstrapped = "bootstrap" in sources or bool(shares & {"replicates", "roots"})
     return 1 + 3 * bootstrapped + len(sources - {None, "bootstrap"}) + ("studentized" in shares)
@@ -96,9 +95,8 @@ def _work(part: Part, options: Options, call: Callable[[Runner], Any], singly: b
     evaluations = _deletions(part, None) if singly else _evaluations(part, options)
     # Kernels serve a statistic that runs through the units, and list the rows for a function.
     cost = kind.cost(design, batch.n)
-    _kernels.expect(
-        kind.family, len(batch.groups) * min(cost, max(batch.n, design.units)) * evaluations
-    )
+    drawn = min(cost, max(batch.n, design.units))
+    _kernels.expect(kind.family, len(batch.groups) * drawn * evaluations)
     evaluations = max(evaluations + (0 if singly else _nested(part, options)), _LEAST_COST)
     draws = len(batch.groups) * max(cost, _LEAST_COST) * evaluations
     threaded = statistic.function is None and not callable(options.studentize)
@@ -131,10 +129,8 @@ def _nested(part: Part, options: Options) -> int:
     statistic, design, count = part.batch.request.statistic, part.batch.design, 0
     assert design is not None
     for interval in asked(options).values():
-        source = methods.error_source(interval, statistic, options.studentize)
-        cost = (
-            0 if source is None else error_cost(statistic.sample, design, source, options.n_inner)
-        )
+        source = options.error_source(interval, statistic)
+        cost = error_cost(statistic.sample, design, source, options.n_inner)
         count += cost + (options.n_inner * max(cost, 1) if interval.shares else 0)
     return part.size * count
 

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ def error_cost(kind: type[Sample], design: Design, source: Any, n_inner: int) ->
         return design.blocks.units
     if source == "delta" and not kind.has_quick_derivatives:
         return 2 * design.blocks.units
-    return n_inner if source == "bootstrap" else 2
+    return n_inner if source == "bootstrap" else 0 if source is None else 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,20 +93,14 @@ class Nested:
         return _arrays.joined(parts)
 
     def _below(self, start: int, stop: int) -> "Nested":
-        sample = self.sample.resampled(self.scheme, start, stop)
+        sample, count = self.sample.resampled(self.scheme, start, stop), stop - start
         estimate = sample.estimate
         if not self.scheme.whole:  # the sample holds only the nearest whole units
-            estimate = self._as_lanes(
-                self.sample.replicates(self.scheme, start, stop), stop - start
-            )
-        return replace(
-            self,
-            sample=sample,
-            scheme=self.scheme.inner(sample.design, sample.streams, sample.compiled, self.n_inner),
-            estimate=estimate,
-            tolerance=self._as_lanes(self.tolerance, stop - start),
-            formula=self.formula and self.formula.resampled(self.scheme, start, stop),
-        )
+            estimate = self._as_lanes(self.sample.replicates(self.scheme, start, stop), count)
+        scheme = self.scheme.inner(sample.design, sample.streams, sample.compiled, self.n_inner)
+        tolerance = self._as_lanes(self.tolerance, count)
+        formula = self.formula and self.formula.resampled(self.scheme, start, stop)
+        return Nested(sample, scheme, estimate, tolerance, self.source, self.n_inner, formula)
 
     def _as_lanes(self, values: Floats, count: int) -> Floats:
         """From (lanes,) or (lanes, resamples) to the lanes of ``Sample.resampled``."""
@@ -136,13 +130,9 @@ class Nested:
             values += (own - self.sample.estimate)[:, None]
         values[np.isinf(values)] = np.nan
         errors = _spread(values)
-        return np.stack(
-            [
-                np.where(errors <= self.tolerance, 0.0, errors),
-                share_below(values, truth, self.tolerance),
-                share_below(values, own + (own - truth), 2 * self.tolerance),
-            ]
-        )
+        below_truth = share_below(values, truth, self.tolerance)
+        below_root = share_below(values, own + (own - truth), 2 * self.tolerance)
+        return np.stack([np.where(errors <= self.tolerance, 0.0, errors), below_truth, below_root])
 
     def _locate_root(self, truth: Floats) -> Floats:
         step = TASK_DRAWS // (self.sample.lanes * max(self.sample.design.units, 64))
@@ -156,9 +146,8 @@ class Nested:
     def _with_errors(self, start: int, stop: int) -> Floats:
         if (both := self._short_cut(start, stop)) is not None:
             return both
-        return np.stack(
-            [self.sample.replicates(self.scheme, start, stop), self._errors(start, stop)]
-        )
+        values = self.sample.replicates(self.scheme, start, stop)
+        return np.stack([values, self._errors(start, stop)])
 
 
 def share_below(values: Floats, point: Floats, tolerance: Floats) -> Floats:

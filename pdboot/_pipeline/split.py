@@ -145,10 +145,8 @@ class SplitLane(NamedTuple):
             yield rows.features(self.form, start, stop), first + start
 
     def totals(self, rows: Rows, first: int) -> Totals:
-        return Totals.merged([
-            Totals.of(self.form, own, np.array([0, own.shape[-1]]), start).with_scatter(own)
-            for own, start in self._chunks(rows, first)
-        ])  # fmt: skip
+        each = ((own, np.array([0, own.shape[-1]]), at) for own, at in self._chunks(rows, first))
+        return Totals.merged([Totals.of(self.form, *own).with_scatter(own[0]) for own in each])
 
     def _counts_jab(self, totals: Totals) -> bool:
         return not self.form.linear(totals.sums) and countable(self.scheme())

@@ -42,9 +42,8 @@ class Runner:
     def evaluate(self, sample: Sample, scheme: Scheme, start: int = 0) -> Floats:
         """The statistic on the scheme's resamples from ``start`` on."""
         task = functools.partial(sample.replicates, scheme)
-        return self.collect(
-            task, start, scheme.size, sample.step, sample.threaded, len(sample.streams)
-        )
+        cost = len(sample.streams)
+        return self.collect(task, start, scheme.size, sample.step, sample.threaded, cost)
 
     def collect(
         self, task: Task, start: int, stop: int, step: int, threaded: bool, cost: float
@@ -83,7 +82,7 @@ class Runner:
             yield from _in_order(pool, calls, 4 * self.workers)
 
     def _counted(self, task: Task, cost: float, start: int, stop: int) -> Floats:
-        allowance = Allowance(self.count, (stop - start) * cost)
+        allowance = Allowance(self.count, (stop - start) * cost, (stop - start) * cost)
         token = _COUNT.set(allowance.spend)
         try:
             result = task(start, stop)
@@ -124,19 +123,13 @@ def run_all(work: Sequence[Work], options: Options, advice: Callable[[], str]) -
     progress = Progress(options.progress, advice)
 
     def run(item: Work, runner: Runner) -> Any:
-        allowance = Allowance(
-            progress.advance, item.evaluations, item.draws / total / item.evaluations
-        )
+        allowance = Allowance(progress.advance, item.evaluations, item.draws / total)
         result = item.run(replace(runner, count=allowance.spend))
         allowance.spend()
         return result
 
-    together = pool is not None and options.executor is None
-    small = [
-        i
-        for i, item in enumerate(work)
-        if together and item.threaded and item.draws * 3 * workers < total
-    ]
+    limit = total / (3 * workers) if pool is not None and options.executor is None else 0
+    small = [i for i, item in enumerate(work) if item.threaded and item.draws < limit]
     small.sort(key=lambda i: -work[i].draws)
     try:
         done, shared = {}, Runner(pool, workers, options.executor)

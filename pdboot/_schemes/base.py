@@ -18,6 +18,8 @@ from pdboot._typing import Array, Floats, Ints, Keys
 if TYPE_CHECKING:
     from pdboot._inference.evidence import Evidence
     from pdboot._pipeline.options import Options
+else:  # of higher layers, so for annotations only
+    Evidence = Options = Any
 
 Task = Callable[[int, int], Floats]  # values for resamples start:stop, along the last axis
 
@@ -67,22 +69,22 @@ class Scheme(ABC):
         """(streams, resamples, units): uint8 counts if ``whole``, and float64 weights if not."""
 
     @classmethod
-    def of(cls, design: Design, streams: Keys, compiled: bool, options: "Options") -> Self:
+    def of(cls, design: Design, streams: Keys, compiled: bool, options: Options) -> Self:
         count = options.n_resamples
         return cls(design, streams, compiled, _FIRST_OF_AUTO if count == "auto" else int(count))
 
     @classmethod
-    def refusals(cls, options: "Options") -> Iterator[str]:
+    def refusals(cls, options: Options) -> Iterator[str]:
         """Why it cannot run with these options, and what to do instead."""
         if options.n_resamples == "exact":
             yield "n_resamples='exact' lists the ordinary bootstrap's resamples; pass a count"
 
     @classmethod
-    def check(cls, designs: list[Design], options: "Options", complete: bool) -> None:
+    def check(cls, designs: list[Design], options: Options, complete: bool) -> None:
         """Refuse designs past a limit. Unless ``complete``, the call has other groups too."""
         return
 
-    def errors(self, e: "Evidence") -> Errors:
+    def errors(self, e: Evidence) -> Errors:
         """The variance rule; by default the replicates' mean and standard deviation.
 
         Efron and Tibshirani (1993), (10.4) for the bias and (6.6) for the standard error.
@@ -97,11 +99,11 @@ class Scheme(ABC):
         se = np.where(constant, 0.0, np.where(usable, found.sd, np.nan))
         return Errors(bias, se, notes, offset=bias)
 
-    def values(self, e: "Evidence") -> Floats:
+    def values(self, e: Evidence) -> Floats:
         """What a fit shows as its replicates."""
         return e.replicates
 
-    def scores(self, e: "Evidence", lane: int) -> Floats:
+    def scores(self, e: Evidence, lane: int) -> Floats:
         """A value per resample, whose products between lanes sum to a multiple of a covariance."""
         values = e.replicates[lane] - np.nanmax(e.replicates[lane])
         chances = np.ones(len(values)) if self.probabilities is None else self.probabilities
@@ -121,6 +123,11 @@ class Scheme(ABC):
     @property
     def chunk(self) -> int:
         return COMPILED_CHUNK if self.compiled and self.whole else NUMPY_CHUNK
+
+    @property
+    def step(self) -> int:
+        """The resamples whose multipliers stay in cache."""
+        return self.chunk // (len(self.streams) * self.design.units)
 
     def inner(self, design: Design, streams: Keys, compiled: bool, size: int) -> "Scheme":
         """The scheme by which resamples are resampled in turn."""

@@ -2,18 +2,14 @@
 
 import functools
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pdboot import _arrays
 from pdboot._kernels.arithmetic import uniform
 from pdboot._random.stream import Purpose, resample_keys, word
-from pdboot._schemes.base import Scheme, Task, rounded
+from pdboot._schemes.base import Options, Scheme, Task, rounded
 from pdboot._typing import Floats, Ints
-
-if TYPE_CHECKING:
-    from pdboot._pipeline.options import Options
 
 
 class Bayesian(Scheme):
@@ -37,7 +33,7 @@ class Bayesian(Scheme):
         return -np.log(uniform(word(keys[..., None], np.arange(first, end))))
 
     @classmethod
-    def refusals(cls, options: "Options") -> Iterator[str]:
+    def refusals(cls, options: Options) -> Iterator[str]:
         yield from super().refusals(options)
         if "block_kind" in options.given:
             yield "block_kind does not apply to scheme='bayesian', which weights separate blocks"

@@ -4,21 +4,17 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
 from pdboot import _arrays, _notes
 from pdboot._caching import cached_property
 from pdboot._random.stream import Purpose, below, resample_keys, word
-from pdboot._schemes.base import Errors, Scheme
+from pdboot._schemes.base import Errors, Evidence, Options, Scheme
 from pdboot._schemes.design import Design
 from pdboot._schemes.jackknife import settled
 from pdboot._typing import Counts, Floats, Ints, Keys
-
-if TYPE_CHECKING:
-    from pdboot._inference.evidence import Evidence
-    from pdboot._pipeline.options import Options
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +23,7 @@ class DeleteD(Scheme):
     listed: bool  # whether every subset is taken
 
     @classmethod
-    def of(cls, design: Design, streams: Keys, compiled: bool, options: "Options") -> Self:
+    def of(cls, design: Design, streams: Keys, compiled: bool, options: Options) -> Self:
         n, most = design.units, int(options.n_resamples)
         # Between sqrt(n) and n, as consistency for quantiles requires.
         d = options.d or int(np.clip(round(n ** (2 / 3)), 1, max(1, n - 1)))
@@ -35,7 +31,7 @@ class DeleteD(Scheme):
         return cls(design, streams, compiled, min(subsets, most), d, subsets <= most)
 
     @classmethod
-    def refusals(cls, options: "Options") -> Iterator[str]:
+    def refusals(cls, options: Options) -> Iterator[str]:
         if isinstance(options.n_resamples, str):
             yield (
                 f"n_resamples={options.n_resamples!r} does not apply to the jackknife; pass a "
@@ -48,12 +44,12 @@ class DeleteD(Scheme):
             )
 
     @classmethod
-    def check(cls, designs: list[Design], options: "Options", complete: bool) -> None:
+    def check(cls, designs: list[Design], options: Options, complete: bool) -> None:
         most, d = max((design.units for design in designs), default=0), options.d
         if complete and d and 1 < most <= d:
             raise ValueError(f"d must be below the number of units, {most}, got {d}; lower it")
 
-    def errors(self, e: "Evidence") -> Errors:
+    def errors(self, e: Evidence) -> Errors:
         """Shao and Wu (1989); Efron and Tibshirani (1993), (11.20)."""
         if not self.size:
             return Errors(e.estimate * np.nan, e.estimate * np.nan, _notes.FEW_UNITS)
@@ -65,7 +61,7 @@ class DeleteD(Scheme):
         failed = _notes.where(count < self.size, _notes.FAILED)
         return settled(e, leverage * mean, se, self.size, failed)
 
-    def pseudovalues(self, e: "Evidence") -> Floats:
+    def pseudovalues(self, e: Evidence) -> Floats:
         return e.estimate[:, None] - self.draws / self.d * (e.replicates - e.estimate[:, None])
 
     @property

@@ -75,12 +75,8 @@ class Tally(NamedTuple):
         reach = (np.abs(means - mean) + reaches).max(keepdims=True)
         gaps, scales = np.array([means - mean, reaches]) / (reach[0] or 1)
         squares, cubes = squares * scales**2, cubes * scales**3
-        sums = [
-            mean,
-            sum(squares + sizes * gaps**2),
-            sum(cubes + gaps * (3 * squares + sizes * gaps**2)),
-        ]
-        means, squares, cubes = np.reshape(sums, (3, 1, 1))
+        cubes = np.sum(cubes + gaps * (3 * squares + sizes * gaps**2))
+        means, squares, cubes = np.reshape([mean, sum(squares + sizes * gaps**2), cubes], (3, 1, 1))
         return cls(sizes.sum(keepdims=True), means, reach, squares, cubes)
 
     def bias(self) -> Floats:

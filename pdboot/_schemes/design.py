@@ -98,11 +98,9 @@ class Design:
 
     def per_row(self, values: Array) -> Array:
         """From a value per unit to one for each of its rows."""
-        return (
-            values
-            if self.clusters is None
-            else np.repeat(values, _arrays.sizes_of(self.clusters), -1)
-        )
+        if self.clusters is None:
+            return values
+        return np.repeat(values, _arrays.sizes_of(self.clusters), axis=-1)
 
     def totals(self, values: Floats) -> Floats:
         """From a value per row to their sum per unit."""
@@ -152,6 +150,5 @@ def arrange(
         stratum[clusters] = _arrays.by_first_appearance(strata)
         clusters = np.argsort(_arrays.stable_order(stratum))[clusters]
         offsets = _arrays.offsets_of(np.bincount(stratum))
-    return _arrays.stable_order(clusters), Design(
-        offsets, _arrays.offsets_of(np.bincount(clusters))
-    )
+    design = Design(offsets, _arrays.offsets_of(np.bincount(clusters)))
+    return _arrays.stable_order(clusters), design

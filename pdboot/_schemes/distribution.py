@@ -123,10 +123,8 @@ class Distribution:
         ranks = np.minimum(np.maximum(np.concatenate([below, below + 1], axis=-1), 1), size)
         both = self._at(ranks.astype(int) - 1)
         first, second = both[:, : below.shape[-1]], both[:, below.shape[-1] :]
-        start = scipy.special.ndtri(below / (size + 1))
-        part = (scipy.special.ndtri(p) - start) / (
-            scipy.special.ndtri((below + 1) / (size + 1)) - start
-        )
+        start, end = scipy.special.ndtri(np.array([below, below + 1]) / (size + 1))
+        part = (scipy.special.ndtri(p) - start) / (end - start)
         between = np.where(np.isinf(first), first, first + part * (second - first))
         values = np.where((rank - below <= _RANK_ROUNDING) | (first == second), first, between)
         extreme = (below < 1) | (rank > size + _RANK_ROUNDING)

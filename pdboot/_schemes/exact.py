@@ -3,19 +3,16 @@
 import math
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 import scipy
 
 from pdboot import _arrays
-from pdboot._schemes.base import Scheme
+from pdboot._schemes.base import Options, Scheme
 from pdboot._schemes.design import Design
 from pdboot._schemes.ordinary import Ordinary
 from pdboot._typing import Counts, Floats, Keys
-
-if TYPE_CHECKING:
-    from pdboot._pipeline.options import Options
 
 _MOST_UNITS = 12
 _MOST_RESAMPLES = math.comb(2 * _MOST_UNITS - 1, _MOST_UNITS)
@@ -25,7 +22,7 @@ class Exact(Scheme):
     has_jab = True
 
     @classmethod
-    def of(cls, design: Design, streams: Keys, compiled: bool, options: "Options") -> Self:
+    def of(cls, design: Design, streams: Keys, compiled: bool, options: Options) -> Self:
         size = 1
         for n in np.minimum(_arrays.sizes_of(design.strata), _MOST_UNITS + 1).tolist():
             if (size := size * math.comb(2 * n - 1, n)) > _MOST_RESAMPLES:
@@ -36,7 +33,7 @@ class Exact(Scheme):
         return cls(design, streams, compiled, size)
 
     @classmethod
-    def refusals(cls, options: "Options") -> Iterator[str]:
+    def refusals(cls, options: Options) -> Iterator[str]:
         if options.block:
             yield "n_resamples='exact' is for independent units; with block pass a count"
 
@@ -66,9 +63,8 @@ def _all_counts(sizes: tuple[int, ...]) -> tuple[Counts, Floats]:
             choices = np.ones_like(left) if last else left + 1
             taken = left if last else _arrays.ranges(np.zeros_like(left), choices)
             counts = np.column_stack([np.repeat(counts, choices, axis=0), taken.astype(np.uint8)])
-            log_chances = (
-                np.repeat(log_chances, choices) - scipy.special.gammaln(np.arange(1, n + 2))[taken]
-            )
+            log_factorials = scipy.special.gammaln(np.arange(1, n + 2))
+            log_chances = np.repeat(log_chances, choices) - log_factorials[taken]
             left = np.repeat(left, choices) - taken
     chances = np.exp(log_chances - log_chances.max())
     return counts, chances / chances.sum()

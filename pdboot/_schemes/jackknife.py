@@ -1,25 +1,21 @@
 """The delete-1 jackknife, stratified as JKn in R's survey, and its infinitesimal limit."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from pdboot import _arrays, _notes
-from pdboot._schemes.base import Errors, Need, Scheme
+from pdboot._schemes.base import Errors, Evidence, Need, Options, Scheme
 from pdboot._schemes.deletions import Deleted
 from pdboot._schemes.design import Design
 from pdboot._typing import Array, Floats, Ints, Keys
-
-if TYPE_CHECKING:
-    from pdboot._inference.evidence import Evidence
-    from pdboot._pipeline.options import Options
 
 _BIAS_ROUNDING = 1e-11  # standard errors
 TILT = 0.05  # of one unit's count, for numerical derivatives
 
 
-def settled(e: "Evidence", bias: Floats, se: Floats, deletions: int, notes: Any = 0) -> Errors:
+def settled(e: Evidence, bias: Floats, se: Floats, deletions: int, notes: Any = 0) -> Errors:
     """A jackknife's errors, with rounding set to zero.
 
     Deletions are smaller than the data, and the bias multiplies any effect of size alone: a
@@ -47,7 +43,7 @@ class DeleteOne(Scheme):
     fails_on: ClassVar[tuple[str, ...]] = ("quantile", "extreme")
 
     @classmethod
-    def of(cls, design: Design, streams: Keys, compiled: bool, options: "Options") -> Self:
+    def of(cls, design: Design, streams: Keys, compiled: bool, options: Options) -> Self:
         return cls(design, streams, compiled, design.blocks.units, design.block_of_unit)
 
     @property
@@ -67,26 +63,25 @@ class DeleteOne(Scheme):
             kept = np.flatnonzero(self.members != start)[None]
         return np.broadcast_to(kept, (len(self.streams), *kept.shape))
 
-    def errors(self, e: "Evidence") -> Errors:
+    def errors(self, e: Evidence) -> Errors:
         se, deletions = e.tally.standard_error(), e.tally.sizes.sum()
         failed = ~np.isfinite(se) & (e.notes & _notes.FEW_UNITS == 0)
         return settled(e, e.tally.bias(), se, deletions, _notes.where(failed, _notes.FAILED))
 
-    def deleted(self, e: "Evidence") -> Deleted:
+    def deleted(self, e: Evidence) -> Deleted:
         return e.deleted
 
-    def values(self, e: "Evidence") -> Floats:
+    def values(self, e: Evidence) -> Floats:
         deleted = self.deleted(e)
         return e.estimate[:, None] + deleted.shifts if deleted.values is None else deleted.values
 
-    def pseudovalues(self, e: "Evidence") -> Floats:
+    def pseudovalues(self, e: Evidence) -> Floats:
         """Tukey's: Efron and Tibshirani (1993), (11.14), with n the stratum's size."""
-        shifts, strata = self.deleted(e).shifts, self.design.blocks.strata
-        return (
-            e.estimate[:, None] - _arrays.per_member(_arrays.sizes_of(strata) - 1, strata) * shifts
-        )
+        strata = self.design.blocks.strata
+        others = _arrays.per_member(_arrays.sizes_of(strata) - 1, strata)
+        return e.estimate[:, None] - others * self.deleted(e).shifts
 
-    def scores(self, e: "Evidence", lane: int) -> Floats:
+    def scores(self, e: Evidence, lane: int) -> Floats:
         deviations = _arrays.deviations(e.deleted.shifts[lane], e.deleted.strata)
         return deviations * np.sqrt(_arrays.kept_share(e.deleted.strata))
 
@@ -110,19 +105,19 @@ class Infinitesimal(DeleteOne):
     needs = Need.DERIVATIVES
     fails_on = ("extreme",)
 
-    def errors(self, e: "Evidence") -> Errors:
+    def errors(self, e: Evidence) -> Errors:
         """The nonparametric delta method: Davison and Hinkley (1997), (2.36) and (2.41)."""
         influence, bias = e.derivatives
         se = _arrays.norm(influence)
         return settled(e, bias, se, self.size, _notes.where(~np.isfinite(se), _notes.FAILED))
 
-    def deleted(self, e: "Evidence") -> Deleted:
+    def deleted(self, e: Evidence) -> Deleted:
         """To first order."""
         strata = self.design.blocks.strata
         share = _arrays.kept_share(strata)
         return Deleted(-e.derivatives.influence / np.where(share > 0, share, 1), strata)
 
-    def scores(self, e: "Evidence", lane: int) -> Floats:
+    def scores(self, e: Evidence, lane: int) -> Floats:
         return e.derivatives.influence[lane]
 
 

@@ -31,8 +31,7 @@ class Ordinary(Scheme):
         if few and self.compiled:
             sums = self._window_sums(tiles, by_stream, start, stop)
         elif few and len(tiles.table) == 1:
-            step = self.chunk // (len(self.streams) * tiles.units)
-            sums = joined([self._gathered(by_stream, *span) for span in spans(start, stop, step)])
+            sums = joined([self._gathered(by_stream, *s) for s in spans(start, stop, self.step)])
         elif tiles.units > 2 * _WINDOW:
             sums = np.zeros((*by_stream.shape[:2], stop - start))
             for first, window in self._windows:

@@ -4,7 +4,7 @@ import functools
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -14,11 +14,8 @@ from pdboot._schemes.base import Scheme
 from pdboot._schemes.deletions import Deleted, pooled_factors
 from pdboot._schemes.design import Design
 from pdboot._statistics.base import Statistic, takes
-from pdboot._statistics.sample import Sample, take_resamples
+from pdboot._statistics.sample import Batch, Sample, take_resamples
 from pdboot._typing import Array, Bools, Floats, Ints, Keys
-
-if TYPE_CHECKING:
-    from pdboot._pipeline.batches import Batch
 
 _BATCH = 2**16  # values in one call of a function that takes ``axis``
 _CALL = 100_000  # draws that take about as long as a call on a pandas object
@@ -84,25 +81,17 @@ class Evaluator(Protocol):
         """
 
 
+@dataclass(eq=False)
 class FunctionSample(Sample):
     """An evaluator for each of the batch's lanes, and a lane for each of their outputs."""
 
+    _bind: Callable[[], list[Evaluator]]
+    _rows: Ints | None  # (evaluators, n): puts each one's rows in unit order; None if they are
+
     family = "lists"
 
-    def __init__(
-        self,
-        statistic: Statistic,
-        design: Design,
-        streams: Keys,
-        bind: Callable[[], list[Evaluator]],
-        rows: Ints | None,
-    ) -> None:
-        """``rows`` (evaluators, n) puts each one's rows in unit order; None if they are."""
-        super().__init__(statistic, design, streams)
-        self._bind, self._rows = bind, rows
-
     @classmethod
-    def of(cls, batch: "Batch", function: Any = None) -> Sample:
+    def of(cls, batch: Batch, function: Any = None) -> Sample:
         """``function`` stands in for the statistic's own."""
         request, rows, within = batch.request, batch.rows(), None
         if batch.arranged is not None:  # the function gets the rows in their own order
@@ -128,7 +117,7 @@ class FunctionSample(Sample):
         return np.concatenate([own.estimate for own in self.evaluators])
 
     @cached_property
-    def finite(self) -> Bools:  # type: ignore[override]
+    def finite(self) -> Bools:
         return np.concatenate([np.full(len(own.estimate), own.finite) for own in self.evaluators])
 
     outputs = property(lambda self: self.evaluators[0].outputs)

@@ -42,8 +42,6 @@ class Moments(Statistic):
     totals: bool = False  # offset and unit grow with the total weight
     divides: bool = False  # by the sum of the last column
     binary_bounds: tuple[float, float] | None = None  # where the values are all 0 or 1
-    # The estimate from the columns' weighted sums and the total weight, where that is pandas' way.
-    from_sums: Callable[[list[Floats], Any], Floats] | None = None
 
     differentiable: bool = True
     small_sample_method: str = "guarded_student"
@@ -78,9 +76,8 @@ class MomentForm:
             some = np.sort(values[..., :: -(-values.shape[-1] // _CENTRE_FROM)], axis=-1)
             centres = some[..., (some.shape[-1] - 1) // 2]
             varies = ~(high - low <= 4 * EPS * np.abs(centres))
-        exponents = np.frexp(np.maximum(high - centres, centres - low) * varies)[1].clip(
-            -1000, 1000
-        )
+        reach = np.maximum(high - centres, centres - low) * varies
+        exponents = np.frexp(reach)[1].clip(-1000, 1000)
         cancelling = np.clip(np.minimum(high, -low), 0, None)[:, -1]
         noise = 4 * EPS * np.ldexp(cancelling, -exponents[:, -1])
         proportion = (low[:, 0] == 0) & (high[:, 0] == 1)
@@ -115,9 +112,8 @@ class MomentForm:
 
     def rows(self, sums: Floats, units: Any) -> Any:
         """The rows of positive weight behind sums over that many units."""
-        return (
-            sums[:, -1] if sums.shape[1] > len(self.statistic.powers) else np.asarray(units, float)
-        )
+        counted = sums.shape[1] > len(self.statistic.powers)
+        return sums[:, -1] if counted else np.asarray(units, float)
 
     def notes(self, sums: Floats, error: Callable[[int], Floats]) -> Any:
         """Whether a denominator of mixed signs could be zero, given each feature's ``error``."""
@@ -134,9 +130,10 @@ class MomentForm:
     def estimate(self, sums: Floats, units: int, raw_sums: Callable[[], Floats]) -> Floats:
         """``raw_sums`` gives the weighted sums (lanes, columns) of the columns as they are."""
         estimate = self.value(sums, self.rows(sums, units))[:, 0]
-        if self.statistic.from_sums is None:
+        if not (self.statistic.linear and self.statistic.locates):
             return estimate
-        direct = self.statistic.from_sums(list(raw_sums().T), self.weight)
+        # A mean or a sum is found in pandas' way, so that the last digit agrees too.
+        direct = raw_sums()[:, 0] / (1 if self.statistic.totals else self.weight)
         return np.where(~np.isfinite(direct) & np.isfinite(estimate), estimate, direct)
 
     @cached_property
@@ -160,15 +157,9 @@ class MomentForm:
         weight = sums[count] if len(sums) > count else total
         if self.statistic.totals:  # defined even for a resample of no weight
             weight = np.where(weight == 0, np.finfo(float).tiny, weight)
-        inverse = 1 / weight
-        means = Means(
-            of=[sums[feature] * inverse for feature in range(count)],
-            n=rows,
-            gain=weight / total,
-            centre=np.ldexp(self.centres[:, :1], -self.exponents[:, :1]),
-            noise=self.noise[:, None],
-        )
-        return self.statistic.formula(means)
+        inverse, centre = 1 / weight, np.ldexp(self.centres[:, :1], -self.exponents[:, :1])
+        of = [sums[feature] * inverse for feature in range(count)]
+        return self.statistic.formula(Means(of, rows, weight / total, centre, self.noise[:, None]))
 
     def gradient(self, sums: Floats, rows: Any) -> Floats:
         """The derivatives of ``scaled`` by the smooth features' sums, by the complex step."""

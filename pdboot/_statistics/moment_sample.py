@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,13 +11,10 @@ from pdboot._caching import cached_property
 from pdboot._schemes.base import Scheme, products
 from pdboot._schemes.deletions import Deleted, Derivatives
 from pdboot._schemes.design import Design
-from pdboot._statistics.moment_form import MomentForm, Moments
+from pdboot._statistics.moment_form import MomentForm
 from pdboot._statistics.moment_totals import Totals
-from pdboot._statistics.sample import TASK_DRAWS, Evaluate, Sample, take_resamples
+from pdboot._statistics.sample import TASK_DRAWS, Batch, Evaluate, Sample, take_resamples
 from pdboot._typing import EPS, Array, Floats, Ints, Keys
-
-if TYPE_CHECKING:
-    from pdboot._pipeline.batches import Batch
 
 _CHUNK = 2**16  # lanes times units
 _STEP = 1e-3  # standard errors, for second derivatives
@@ -27,7 +24,6 @@ class MomentSample(Sample):
     family = "sums"
     ragged = False
     has_quick_derivatives = True
-    statistic: Moments
 
     def __init__(self, form: MomentForm, features: Floats, design: Design, streams: Keys) -> None:
         super().__init__(form.statistic, design, streams)
@@ -37,18 +33,15 @@ class MomentSample(Sample):
         self.finite = np.asarray(np.isfinite(self._sums).all(axis=(1, 2)))
 
     @classmethod
-    def of(cls, batch: "Batch") -> Sample:
+    def of(cls, batch: Batch) -> Sample:
         (values, weights), design = batch.values(), batch.own_design()
         weight = np.full(len(values), float(design.rows)) if weights is None else weights.sum(-1)
         statistic: Any = batch.request.statistic
         form = MomentForm.of(statistic, values, weight, weights is not None)
         features = form.features(values, weights, sized=design.clusters is not None)
         sample = cls(form, design.totals(features), design, batch.streams)
-        sample.estimate = form.estimate(
-            sample._sums,
-            design.units,
-            lambda: (values if weights is None else values * weights[:, None]).sum(axis=-1),
-        )
+        raw = values if weights is None else values * weights[:, None]
+        sample.estimate = form.estimate(sample._sums, design.units, lambda: raw.sum(axis=-1))
         return sample
 
     @cached_property
@@ -56,24 +49,19 @@ class MomentSample(Sample):
         return self.form.value(self._sums, self._rows)[:, 0]
 
     def at(self, multipliers: Array) -> Floats:
+        draws = np.repeat(multipliers.sum(axis=-1, dtype=float), self.lanes // len(multipliers), 0)
         sums = products(multipliers, self.features, False)
-        if multipliers.dtype.kind == "f":
-            return self.form.value(sums, self._rows)
-        draws = multipliers.sum(axis=-1, dtype=float)
-        return self._of_sums(sums, np.repeat(draws, self.lanes // len(draws), axis=0))
+        return self._of_sums(sums, draws, whole=multipliers.dtype.kind != "f")
 
     def replicates(self, scheme: Scheme, start: int, stop: int) -> Floats:
         if scheme.draws is None:
             return super().replicates(scheme, start, stop)
-        sums = scheme.sums(self.features, start, stop)
-        return (
-            self._of_sums(sums, scheme.draws) if scheme.whole else self.form.value(sums, self._rows)
-        )
+        return self._of_sums(scheme.sums(self.features, start, stop), scheme.draws, scheme.whole)
 
-    def _of_sums(self, sums: Floats, draws: Any) -> Floats:
+    def _of_sums(self, sums: Floats, draws: Any, whole: bool) -> Floats:
         """Fewer units are scaled back up to n, as survey estimates of a total are."""
-        rows = self.form.rows(sums, draws)
-        if np.any(draws != self.design.units):
+        rows = self.form.rows(sums, draws) if whole else self._rows
+        if whole and np.any(draws != self.design.units):
             sums = sums * (self.design.units / np.atleast_2d(draws))[:, None]
         return self.form.value(sums, rows)
 
@@ -90,10 +78,8 @@ class MomentSample(Sample):
         return self.form.notes(self._sums, lambda f: _arrays.norm(self._deviations()[:, f]))
 
     def bounds(self) -> tuple[Any, Any]:
-        usual = self.statistic.bounds
-        pairs = np.where(
-            self.form.proportion[:, None], self.statistic.binary_bounds or usual, usual
-        )
+        usual, binary = self.statistic.bounds, self.statistic.binary_bounds
+        pairs = np.where(self.form.proportion[:, None], binary or usual, usual)
         return pairs[:, :1], pairs[:, 1:]
 
     @property
@@ -167,10 +153,8 @@ class MomentSample(Sample):
 
     def along(self, direction: Floats, steps: Floats) -> Floats:
         move = np.einsum("lfj,lj->lf", self.features, direction)[..., None] * steps[:, None]
-        ends = (
-            self.form.scaled(s.swapaxes(0, 1), self._rows) for s in (self._sums + move, self._sums)
-        )
-        return (next(ends) - next(ends)) * self.form.unit
+        moved = self.form.scaled((self._sums + move).swapaxes(0, 1), self._rows)
+        return (moved - self.form.scaled(self._sums.swapaxes(0, 1), self._rows)) * self.form.unit
 
     @cached_property
     def _with_products(self) -> Floats:

@@ -94,13 +94,11 @@ class Totals:
         rows = self.form.rows(left, self.strata[-1] - 1)
         if len(self.strata) == 2:
             return left * (1 + gain), rows
-        beside_top = stratum == np.searchsorted(self.strata, self.top, "right") - 1
         near = self.rest[..., stratum]
-        near = np.where(is_top, near, (near - own) + self.largest * beside_top)
+        near = np.where(is_top, near, (near - own) + self.largest * (stratum == self._top_stratum))
         # A unit alone in its stratum is in every resample, so it is never deleted.
-        return np.where(gain == 0, self.sums, left + near * gain), np.where(
-            gain == 0, self.rows, rows
-        )
+        rows = np.where(gain == 0, self.rows, rows)
+        return np.where(gain == 0, self.sums, left + near * gain), rows
 
     def deletions(self, own: Floats, first: int) -> Floats:
         """The scaled statistic without each unit from ``first`` on, given their features."""
@@ -114,24 +112,22 @@ class Totals:
         deviations = self.form.smooth(own - self._means[..., stratum])
         pull = (1 + gain) * np.einsum("lfj,lfj->lj", gradient, deviations)
         scatter = self.scatter.sum(axis=-1, keepdims=True) + self.scatter[..., stratum] * gain
-        return _root(_quadratic(gradient, scatter) - pull * pull) * self.form.unit
+        return np.sqrt(np.maximum(_quadratic(gradient, scatter) - pull * pull, 0)) * self.form.unit
+
+    @property
+    def _top_stratum(self) -> Ints:
+        return np.searchsorted(self.strata, self.top, "right") - 1
 
     @cached_property
     def _means(self) -> Floats:
-        holds_top = (
-            np.arange(self.rest.shape[-1]) == np.searchsorted(self.strata, self.top, "right") - 1
-        )
+        holds_top = np.arange(self.rest.shape[-1]) == self._top_stratum
         return (self.rest + self.largest * holds_top) / _arrays.sizes_of(self.strata)
 
     def delta_error(self) -> Floats:
         gradient = self.form.gradient(self.sums, self.rows)
         variance = _quadratic(gradient, self.scatter.sum(axis=-1, keepdims=True))
-        return (_root(variance) * self.form.unit)[:, 0]
+        return (np.sqrt(np.maximum(variance, 0)) * self.form.unit)[:, 0]
 
 
 def _quadratic(gradient: Floats, scatter: Floats) -> Floats:
     return np.einsum("laj,laj->lj", np.einsum("labj,lbj->laj", scatter, gradient), gradient)
-
-
-def _root(variance: Floats) -> Floats:
-    return np.sqrt(np.maximum(variance, 0))

@@ -7,7 +7,7 @@ import numpy as np
 
 from pdboot._statistics.moment_form import Means, Moments
 from pdboot._statistics.moment_sample import MomentSample
-from pdboot._typing import EPS, Array, Floats
+from pdboot._typing import EPS, Array
 
 
 def _spread(mean: Array, square: Array) -> Array:
@@ -75,14 +75,6 @@ def _ratio(m: Means) -> Array:
     return top / np.where(np.abs(bottom.real) <= m.noise, 0, bottom)
 
 
-def _mean_from_sums(sums: list[Floats], weight: Any) -> Floats:
-    return sums[0] / weight
-
-
-def _sum_from_sums(sums: list[Floats], weight: Any) -> Floats:
-    return sums[0]
-
-
 _ONE, _TWO = ((1,),), ((1,), (2,))
 _PAIR = ((1, 0), (0, 1), (1, 1), (2, 0), (0, 2))
 _centred = functools.partial(Moments, sample=MomentSample, centred=True)
@@ -95,17 +87,8 @@ _shape = functools.partial(_centred, degrees=(0,), small_sample_method="expanded
 _of_two = functools.partial(_centred, columns=("x", "y"))
 _fitted = functools.partial(_of_two, small_sample_method="expanded_percentile")
 
-MEAN = _location(
-    name="mean", formula=_mean, from_sums=_mean_from_sums, on_times="same", binary_bounds=(0, 1)
-)
-SUM = _location(
-    name="sum",
-    formula=_sum,
-    totals=True,
-    from_sums=_sum_from_sums,
-    on_times="durations",
-    when_empty=0.0,
-)
+MEAN = _location(name="mean", formula=_mean, on_times="same", binary_bounds=(0, 1))
+SUM = _location(name="sum", formula=_sum, totals=True, on_times="durations", when_empty=0.0)
 VAR = _scale(name="var", formula=_var, degrees=(2,), power=2)
 STD = _scale(name="std", formula=_std, degrees=(1,), on_times="spread")
 SKEW = _shape(name="skew", powers=(*_TWO, (3,)), formula=_skew)

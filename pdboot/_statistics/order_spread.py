@@ -31,9 +31,7 @@ def deleted_spreads(values: Floats, q: float) -> Floats:
         pairs = width - lag
         low, high = (1 - upper_share) * near[:, : pairs + 1], upper_share * near[:, lag:]
         # The deleted row lies at or below the pair, between its two ranks, or above it.
-        cases = np.stack(
-            [low[:, 1:] + high[:, 1:], low[:, :-1] + high[:, 1:], (low + high)[:, :-1]]
-        )
+        cases = np.stack([(low + high)[:, 1:], low[:, :-1] + high[:, 1:], (low + high)[:, :-1]])
         below, between, above = np.stack([cases, cases * cases], axis=1) * chance[:pairs]
         steps[..., 0] += below.sum(axis=-1)
         steps[..., 1 : pairs + 1] += between - below
@@ -57,11 +55,7 @@ def _rank_pairs(n: int, rank: int, both: bool) -> tuple[int, Floats]:
     under, over = scipy.special.xlogy(r, edges), scipy.special.xlog1py(n - r, -edges)
     lower = under[1:] + np.log(-np.expm1(under[:-1] - under[1:]))
     upper = over[:-1] + np.log(-np.expm1(over[1:] - over[:-1]))
-    ways = (
-        scipy.special.gammaln(n + 1)
-        - scipy.special.gammaln(r + 1)
-        - scipy.special.gammaln(n - r + 1)
-    )
+    ways = -scipy.special.betaln(r + 1, n - r + 1) - np.log(n + 1)  # the log of n choose r
     chances = np.zeros((min(_LAGS, len(marginal)), len(marginal)))
     for lag in range(1, len(chances)):
         chances[lag, :-lag] = np.exp(ways + lower[:-lag] + upper[lag:])

@@ -5,16 +5,16 @@ import numpy as np
 from pdboot import _arrays, _kernels
 from pdboot._caching import cached_property
 from pdboot._schemes.base import Scheme
-from pdboot._schemes.deletions import Deleted
 from pdboot._schemes.design import Design
 from pdboot._statistics.base import Statistic
-from pdboot._statistics.sample import Evaluate, RowSample
+from pdboot._statistics.sample import RowSample
 from pdboot._typing import Array, Bools, Floats, Ints
 
 
 class Spearman(RowSample):
     family = "ranks"
     reweights = False
+    groups_deletions = property(lambda self: self.weights is not None)
 
     @cached_property
     def _levels(self) -> Ints:
@@ -33,25 +33,15 @@ class Spearman(RowSample):
     def replicates(self, scheme: Scheme, start: int, stop: int) -> Floats:
         if not scheme.compiled:
             return super().replicates(scheme, start, stop)
-        units, parts = self.design.unit_of_row(), []
-        for span in _arrays.spans(
-            start, stop, scheme.chunk // (len(self.streams) * self.design.units)
-        ):
+        rows, parts = (self.design.unit_of_row(), self._weights, self._levels), []
+        for span in _arrays.spans(start, stop, scheme.step):
             parts.append(out := np.empty((self.lanes, span[1] - span[0])))
-            multipliers = scheme.multipliers(*span)
-            _kernels.reducing().rank_correlations(
-                multipliers, units, self._weights, self._levels, out
-            )
+            _kernels.reducing().rank_correlations(scheme.multipliers(*span), *rows, out)
         return np.clip(_arrays.joined(parts), -1, 1)
 
     @classmethod
     def has_quick_deletions(cls, design: Design) -> bool:
         return design.jackknife_design.clusters is None
-
-    def deleted(self, evaluate: Evaluate, budget: int | None = None) -> Deleted:
-        if self.weights is not None and self._deletes_groups(budget):
-            return self._evaluated_deletions(evaluate, budget)  # as a seed's bounds were released
-        return super().deleted(evaluate, budget)
 
     def leave_one_out(self) -> Floats:
         values = _leave_one_out(self._levels, self._weights)

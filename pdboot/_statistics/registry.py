@@ -9,23 +9,14 @@ from pdboot._statistics import gini, moments, ranks, windows
 from pdboot._statistics.base import Statistic
 from pdboot._statistics.functions import of_function
 
-# Each is its own recipe. Those of one column are the names that ``agg`` takes.
-FIXED: dict[str, Statistic] = {
-    statistic.name: replace(statistic, recipe=(statistic.name,))
-    for statistic in (
-        moments.MEAN,
-        moments.SUM,
-        windows.quantile(0.5, "median"),
-        moments.STD,
-        moments.VAR,
-        moments.SKEW,
-        moments.KURT,
-        windows.quantile(0.0, "min"),
-        windows.quantile(1.0, "max"),
-        gini.GINI,
-        *(moments.RATIO, moments.COV, moments.CORR, moments.SLOPE, ranks.SPEARMAN),
-    )
-}
+_BUILT_IN = (
+    *(moments.MEAN, moments.SUM, windows.quantile(0.5, "median"), moments.STD, moments.VAR),
+    *(moments.SKEW, moments.KURT, windows.quantile(0.0, "min"), windows.quantile(1.0, "max")),
+    *(moments.RATIO, moments.COV, moments.CORR, moments.SLOPE, ranks.SPEARMAN),
+    gini.GINI,
+)
+# Each is its own recipe. Those that name no columns are the names that ``agg`` takes.
+FIXED = {own.name: replace(own, recipe=(own.name,)) for own in _BUILT_IN}
 NAMED = {name: statistic for name, statistic in FIXED.items() if not statistic.columns}
 MAKERS: dict[str, Callable[..., Statistic]] = {
     "quantile": windows.quantile,

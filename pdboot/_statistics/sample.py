@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -14,11 +15,12 @@ from pdboot._schemes.base import Scheme
 from pdboot._schemes.deletions import MOST_GROUPS, Deleted, Derivatives
 from pdboot._schemes.design import Design
 from pdboot._schemes.jackknife import TILT, DeleteOne, Reweighted, Tilts
-from pdboot._statistics.base import Statistic
 from pdboot._typing import Array, Bools, Floats, Ints, Keys
 
 if TYPE_CHECKING:
     from pdboot._pipeline.batches import Batch
+else:  # of a higher layer, so for annotations only
+    Batch = Any
 
 # Evaluates a sample on all of a scheme's resamples, with the call's threads and progress.
 Evaluate = Callable[["Sample", Scheme], Floats]
@@ -27,24 +29,26 @@ TASK_DRAWS = 2**23  # a few milliseconds: long beside a thread hand-over, short 
 _CHUNK = 2**16  # values handled at once by ``at``
 
 
+@dataclass(eq=False)
 class Sample(ABC):
     """Lanes that share a design. Consecutive lanes may share a stream, and so their resamples."""
+
+    statistic: Any  # its record, of whichever subclass of Statistic
+    design: Design
+    streams: Keys
 
     family: ClassVar[str] = "counts"  # names the kernels it would compile
     ragged: ClassVar[bool] = True  # resamples of clusters become samples one at a time
     has_quick_derivatives: ClassVar[bool] = False
     # Under strata, whether deletions are JKn's own. If not, plain ones are rescaled to first order.
-    reweights: Any = True
-    threaded: Any = True
-    finite: Bools  # whether each lane's data is
-    outputs: Any = None  # names them, if there may be several for each of the batch's lanes
-
-    def __init__(self, statistic: Statistic, design: Design, streams: Keys) -> None:
-        self.statistic, self.design, self.streams = statistic, design, streams
+    reweights: ClassVar[Any] = True
+    groups_deletions: ClassVar[Any] = False  # even if quick, as seeded BCa bounds rely on it
+    threaded: ClassVar[Any] = True
+    outputs: ClassVar[Any] = None  # names them, if each of the batch's lanes may have several
 
     @classmethod
     @abstractmethod
-    def of(cls, batch: "Batch") -> "Sample": ...
+    def of(cls, batch: Batch) -> "Sample": ...
 
     @abstractmethod
     def at(self, multipliers: Array) -> Floats:
@@ -56,6 +60,11 @@ class Sample(ABC):
     @abstractmethod
     def of_units(self, units: Ints, streams: Keys) -> "Sample":
         """The resamples that hold ``units`` (streams, resamples, draws) as samples of their own."""
+
+    @cached_property
+    def finite(self) -> Bools:
+        """Whether each lane's data is."""
+        return np.isfinite(self.estimate)
 
     @cached_property
     def estimate(self) -> Floats:
@@ -102,16 +111,11 @@ class Sample(ABC):
     def deleted(self, evaluate: Evaluate, budget: int | None = None) -> Deleted:
         """The jackknife. Past ``budget`` evaluations, units are deleted in groups."""
         design = self.design
-        if not self.has_quick_deletions(design):
-            return self._evaluated_deletions(evaluate, budget)
-        return self._rescaled(
-            Deleted(self.leave_one_out(), design.blocks.strata, design.block_of_unit)
-        )
-
-    def _evaluated_deletions(self, evaluate: Evaluate, budget: int | None) -> Deleted:
-        design = self.design
         members, strata = design.block_of_unit, design.blocks.strata
-        if self._deletes_groups(budget):
+        grouped = budget is not None and design.blocks.units > max(budget, MOST_GROUPS)
+        if self.has_quick_deletions(design) and not (grouped and self.groups_deletions):
+            return self._rescaled(Deleted(self.leave_one_out(), strata, members))
+        if grouped:
             count = int(np.clip((budget or 0) // 5, 100, MOST_GROUPS))
             groups, strata = deletions.random_groups(strata, self.streams[:1], count)
             members = design.blocks.per_row(groups)
@@ -122,9 +126,6 @@ class Sample(ABC):
             return Deleted(np.where(alone, 0, values - self.estimate[:, None]), strata)
         values = evaluate(self, DeleteOne(design, self.streams, self.compiled, strata[-1], members))
         return self._rescaled(Deleted(values - self.estimate[:, None], strata, members, values))
-
-    def _deletes_groups(self, budget: int | None) -> bool:
-        return budget is not None and self.design.blocks.units > max(budget, MOST_GROUPS)
 
     def _rescaled(self, plain: Deleted) -> Deleted:
         if not self.design.stratified:
@@ -176,23 +177,19 @@ class Sample(ABC):
         return self.statistic.bounds
 
 
+@dataclass(eq=False)
 class RowSample(Sample):
-    """Keeps ``values`` (lanes, columns read, rows), and ``weights`` (lanes, rows) if given."""
+    """Keeps its rows, for a statistic that cannot reduce them to sums."""
 
-    def __init__(
-        self,
-        statistic: Statistic,
-        design: Design,
-        streams: Keys,
-        values: Floats,
-        weights: Floats | None,
-    ) -> None:
-        super().__init__(statistic, design, streams)
-        self.values, self.weights = values, weights
-        self.finite = np.asarray(np.isfinite(values).all(axis=(1, 2)))
+    values: Floats  # (lanes, columns read, rows)
+    weights: Floats | None  # (lanes, rows)
+
+    @cached_property
+    def finite(self) -> Bools:
+        return np.asarray(np.isfinite(self.values).all(axis=(1, 2)))
 
     @classmethod
-    def of(cls, batch: "Batch") -> Sample:
+    def of(cls, batch: Batch) -> Sample:
         return cls(batch.request.statistic, batch.own_design(), batch.streams, *batch.values())
 
     def of_units(self, units: Ints, streams: Keys) -> Sample:

@@ -13,11 +13,10 @@ import numpy as np
 from pdboot import _arrays, _kernels
 from pdboot._caching import cached_property
 from pdboot._schemes.base import Scheme, products
-from pdboot._schemes.deletions import Deleted
 from pdboot._schemes.design import Design
 from pdboot._statistics import order_spread
 from pdboot._statistics.base import OnTimes, Statistic
-from pdboot._statistics.sample import Evaluate, RowSample
+from pdboot._statistics.sample import RowSample
 from pdboot._typing import EPS, Array, Bools, Counts, Floats, Ints
 
 _ROUNDING = 1e-14  # of the total weight
@@ -70,10 +69,9 @@ class WindowSample(RowSample):
 
     family = "windows"
     reweights = False
-    statistic: Window
+    groups_deletions = property(lambda self: self.design.jackknife_design.clusters is not None)
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
+    def __post_init__(self) -> None:
         if self.weights is not None and self.statistic.roughness == "extreme":
             self.weights = (self.weights > 0).astype(float)  # however little a row weighs
 
@@ -100,7 +98,7 @@ class WindowSample(RowSample):
     def replicates(self, scheme: Scheme, start: int, stop: int) -> Floats:
         if not (scheme.compiled and scheme.whole and self.design.rows):
             return super().replicates(scheme, start, stop)
-        spans = _arrays.spans(start, stop, scheme.chunk // (len(self.streams) * self.design.units))
+        spans = _arrays.spans(start, stop, scheme.step)
         return _arrays.joined([self._compiled(scheme.multipliers(*s), scheme.draws) for s in spans])
 
     def _compiled(self, counts: Counts, draws: int | None) -> Floats:
@@ -168,11 +166,6 @@ class WindowSample(RowSample):
     def has_quick_deletions(cls, design: Design) -> bool:
         return design.jackknife_design.clusters is None or design.blocks.units > _FEW_DELETIONS
 
-    def deleted(self, evaluate: Evaluate, budget: int | None = None) -> Deleted:
-        if self.design.jackknife_design.clusters is not None and self._deletes_groups(budget):
-            return self._evaluated_deletions(evaluate, budget)  # as a seed's bounds were released
-        return super().deleted(evaluate, budget)
-
     def leave_one_out(self) -> Floats:
         design = self.design.jackknife_design
         if self.weights is None and design.clusters is None:
@@ -190,25 +183,23 @@ class WindowSample(RowSample):
         own, n = weights[by_unit], np.count_nonzero(weights)
         # Where each row would start on the line if its unit's earlier rows were gone.
         earlier = np.cumsum(own) - own
-        starts = edges[by_unit] - (earlier - earlier[design.per_row(_firsts(design))])
-        whole = self._span(n, edges[-1])
-        ends = self._span(
-            n - design.totals((own > 0).astype(float)), edges[-1] - design.totals(own)
+        starts = edges[by_unit] - (
+            earlier - earlier[np.searchsorted(units[by_unit], units[by_unit])]
         )
+        whole = self._span(n, edges[-1])
+        rows, weight = design.totals(np.stack([own > 0, own]))
+        ends = self._span(n - rows, edges[-1] - weight)
         passed = [own * (starts <= design.per_row(end)) for end in ends]
         low, high = (end + design.totals(gone) for end, gone in zip(ends, passed, strict=True))
         # No window reaches beyond these values; clipping keeps outliers out of the running sum.
-        reach = np.searchsorted(
-            edges[1:], [np.fmin.reduce([*low, whole[0]]), np.fmax.reduce([*high, whole[1]])]
-        )
-        least, most = values[np.minimum(reach, len(values) - 1)]
+        farthest = np.fmin.reduce(low, initial=whole[0]), np.fmax.reduce(high, initial=whole[1])
+        least, most = values[np.minimum(np.searchsorted(edges[1:], farthest), len(values) - 1)]
         clipped = np.clip(values, least, most) - least
         integral = np.concatenate([[0], np.cumsum(weights * clipped)])
         area = np.interp(high, edges, integral) - np.interp(low, edges, integral)
         area -= design.totals((passed[1] - passed[0]) * clipped[by_unit])
-        return area / (ends[1] - ends[0]) - np.diff(np.interp(whole, edges, integral)) / np.diff(
-            whole
-        )
+        with_all = np.diff(np.interp(whole, edges, integral)) / np.diff(whole)
+        return area / (ends[1] - ends[0]) - with_all
 
     def deleted_spreads(self) -> tuple[Floats, None] | None:
         """Exact for independent rows, which it takes blocks to be too."""
@@ -216,10 +207,6 @@ class WindowSample(RowSample):
         if self.statistic.trims or self.weights is not None or designed:
             return None
         return self.by_row(order_spread.deleted_spreads(self.sorted, self.statistic.share)), None
-
-
-def _firsts(design: Design) -> Ints:
-    return np.arange(design.units) if design.clusters is None else design.clusters[:-1]
 
 
 def _window_means(values: Floats, mass: Array, low: Array, high: Array) -> Floats:
