@@ -4,7 +4,7 @@ import dataclasses
 import datetime as dt
 import numbers
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 
 from pdboot._frontends.columns import label_text, to_floats
 from pdboot._frontends.keys import key_hashes
+from pdboot._frontends.lookup import Found
 from pdboot._pipeline.job import Layout
 from pdboot._pipeline.matching import Matching
 from pdboot._pipeline.options import Options
@@ -19,7 +20,6 @@ from pdboot._random.stream import group_keys
 from pdboot._typing import Bools, Floats, Ints
 from pdboot._warnings import warn
 
-Found = Sequence[tuple[Hashable | None, pd.Series]]
 _TIMES = (dt.date, dt.time, dt.timedelta, np.datetime64, np.timedelta64, pd.Period)
 _PANEL_SHARE = 0.1  # of a group's rows repeating a time; one series may have a few ties
 

@@ -5,8 +5,6 @@ A value is encoded as a one-letter tag and a payload, and hashed with 8-byte BLA
 written in hexadecimal and times in nanoseconds, without limit on their size.
 """
 
-from __future__ import annotations
-
 import dataclasses
 import datetime as dt
 import enum
@@ -21,7 +19,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+
+from pdboot._kernels.arithmetic import GAMMA, mix
+from pdboot._typing import Keys
 
 _MISSING = b"0"
 _NANOS = {"W": 604_800 * 10**9, "D": 86_400 * 10**9, "h": 3_600 * 10**9, "m": 60 * 10**9}
@@ -31,27 +31,20 @@ _EPOCH = dt.datetime(1970, 1, 1)
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
 
-def key_hashes(keys: pd.DataFrame) -> NDArray[np.uint64]:
+def key_hashes(keys: pd.DataFrame) -> Keys:
     """One hash per row, which depends on the values and their order, not on names or dtypes."""
     state = np.zeros(len(keys), dtype=np.uint64)
     for _, column in keys.items():
-        state = _mix((state + np.uint64(0x9E3779B97F4A7C15)) ^ _column_hashes(column))
+        state = mix((state + GAMMA) ^ _column_hashes(column))
     return state
 
 
-def _mix(z: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    """The SplitMix64 finaliser."""
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return z ^ (z >> np.uint64(31))
-
-
-def _digests(encoded: Iterable[bytes]) -> NDArray[np.uint64]:
+def _digests(encoded: Iterable[bytes]) -> Keys:
     joined = b"".join([blake2b(item, digest_size=8).digest() for item in encoded])
     return np.frombuffer(joined, dtype="<u8").astype(np.uint64)
 
 
-def _column_hashes(column: pd.Series) -> NDArray[np.uint64]:
+def _column_hashes(column: pd.Series) -> Keys:
     # Several keys repeat their values, so hash each once. pandas' notion of equal objects is
     # looser than the encoding, so objects are compared by their encodings.
     if column.dtype == object or len(column) < 64:

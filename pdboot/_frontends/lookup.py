@@ -10,6 +10,9 @@ from pandas.api.types import is_hashable, is_list_like
 from pdboot._messages import suggestion
 from pdboot._typing import Ints
 
+# Values that have the data's index, each with its name if it is one of the data's own.
+Found = list[tuple[Hashable | None, pd.Series]]
+
 
 class RowOrder(NamedTuple):
     """Where each row stood before pandas re-sorted them."""
@@ -17,15 +20,8 @@ class RowOrder(NamedTuple):
     positions: Ints | None = None  # None if they were not moved
     known: bool = True  # False if pandas kept no usable record
 
-    def then(self, indexer: Ints) -> "RowOrder":
-        """The order after a further ``take(indexer)``."""
-        return RowOrder(indexer if self.positions is None else self.positions[indexer], self.known)
 
-
-def look_up(
-    parent: pd.Series | pd.DataFrame, order: RowOrder, spec: Any, option: str
-) -> list[tuple[Hashable | None, pd.Series]]:
-    """Values that have the index of `parent`, each with its name if it is one of `parent`'s."""
+def look_up(parent: pd.Series | pd.DataFrame, order: RowOrder, spec: Any, option: str) -> Found:
     if spec is None:
         return []
     if isinstance(spec, pd.DataFrame):

@@ -2,39 +2,60 @@
 
 import dataclasses
 from collections import Counter
-from collections.abc import Hashable, Mapping
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, TypeVar
 
 from pdboot._frontends.columns import Kind
 from pdboot._statistics.base import Statistic
 from pdboot._statistics.registry import resolve
 
-# For each column named, or for all under EVERY, the statistics in order.
-Spec = dict[Hashable, list[Statistic]]
-EVERY = object()
+T = TypeVar("T")
+
+
+@dataclasses.dataclass(frozen=True)
+class Spec:
+    statistics: list[Statistic]  # all of them, in the order given
+    by_label: dict[Hashable, list[Statistic]] | None = None  # if the columns are named
+
+    @property
+    def for_every_column(self) -> list[Statistic]:
+        return list(filter(_per_column, self.statistics)) if self.by_label is None else []
+
+    @property
+    def with_own_columns(self) -> list[Statistic]:
+        """Those that name what they read, or take whole rows."""
+        return [statistic for statistic in self.statistics if not _per_column(statistic)]
+
+    def of_single_columns(
+        self, every: Callable[[], list[T]], labelled: Callable[[Hashable], list[T]]
+    ) -> list[tuple[Statistic, tuple[T, ...]]]:
+        """The other statistics with the column that each reads, in the order of the table."""
+        if shared := self.for_every_column:
+            return [(statistic, (column,)) for column in every() for statistic in shared]
+        named = (self.by_label or {}).items()
+        return [(s, (column,)) for label, own in named for column in labelled(label) for s in own]
 
 
 def parse(stat: Any) -> Spec:
     if not isinstance(stat, Mapping):
-        return {EVERY: _listed(stat)}
+        return Spec(_listed(stat))
     if not stat:
         raise ValueError("stat is an empty dict; map a column to a statistic, as in {'x': 'mean'}")
-    spec = {column: _listed(value) for column, value in stat.items()}
-    for column, statistics in spec.items():
-        for statistic in statistics:
-            if not per_column(statistic):
-                raise ValueError(
-                    f"{statistic.name} chooses its own columns, so it cannot stand under "
-                    f"{column!r} in a dict; pass it alone or in a list"
-                )
-    return spec
+    by_label = {column: _listed(value) for column, value in stat.items()}
+    for column, statistics in by_label.items():
+        if misplaced := Spec(statistics).with_own_columns:
+            raise ValueError(
+                f"{misplaced[0].name} chooses its own columns, so it cannot stand under "
+                f"{column!r} in a dict; pass it alone or in a list"
+            )
+    return Spec([statistic for own in by_label.values() for statistic in own], by_label)
 
 
 def statistics_of(spec: Spec) -> list[Statistic]:
-    return [statistic for statistics in spec.values() for statistic in statistics]
+    return spec.statistics
 
 
-def per_column(statistic: Statistic) -> bool:
+def _per_column(statistic: Statistic) -> bool:
     return not statistic.columns and not statistic.whole_rows
 
 
@@ -45,14 +66,12 @@ def _listed(stat: Any) -> list[Statistic]:
     totals = Counter((statistic.name, statistic.columns) for statistic in statistics)
     taken = set()
     for i, statistic in enumerate(statistics):
-        name, count = statistic.name, 0
+        stem, name, count = statistic.name, statistic.name, 0
         if name == "<lambda>" and totals[name, ()] > 1:
             name = "<lambda_0>"  # as pandas numbers them
         while (name, statistic.columns) in taken:
             count += 1
-            name = (
-                f"<lambda_{count}>" if statistic.name == "<lambda>" else f"{statistic.name}_{count}"
-            )
+            name = f"<lambda_{count}>" if stem == "<lambda>" else f"{stem}_{count}"
         taken.add((name, statistic.columns))
         if name != statistic.name:
             statistics[i] = dataclasses.replace(statistic, name=name)
@@ -63,10 +82,8 @@ def result_kind(statistic: Statistic, kind: Kind, column: str) -> Kind:
     """What the statistic of a column of this kind is."""
     if kind.name == "number" or statistic.on_times == "same":
         return kind
-    if statistic.on_times == "spread" or (statistic.on_times, kind.name) == (
-        "durations",
-        "timedelta",
-    ):
+    on_durations = statistic.on_times == "durations" and kind.name == "timedelta"
+    if statistic.on_times == "spread" or on_durations:
         return kind.spread
     raise TypeError(
         f"{statistic.name} is not defined for column {column!r}, which holds {kind.name}s; "

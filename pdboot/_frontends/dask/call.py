@@ -12,18 +12,16 @@ import numpy as np
 import pandas as pd
 
 from pdboot import _notes
-from pdboot._frontends import specs
-from pdboot._frontends.dask import objects as dask_objects
+from pdboot._frontends.dask import objects
 from pdboot._frontends.dask.keys import Grouping
-from pdboot._frontends.dask.objects import Source
+from pdboot._frontends.dask.objects import DaskInput
 from pdboot._frontends.pandas.accessor import every_column, job_of
 from pdboot._frontends.pandas.groups import Grouped
+from pdboot._frontends.specs import Spec
 from pdboot._pipeline.contrasts import contrasted
 from pdboot._pipeline.job import Job, Results
-from pdboot._pipeline.matching import Matching
 from pdboot._pipeline.options import DESIGNS, Options
 from pdboot._results import table
-from pdboot._statistics.base import Statistic
 from pdboot._typing import Array, Ints
 from pdboot._warnings import ResamplingWarning
 
@@ -35,43 +33,28 @@ class PortableCall:
     grouping: Grouping
     columns: list[Hashable]  # those to summarise
     series: tuple[Hashable] | None  # the name, if they are a Series
-    named: specs.Spec
-    unnamed: list[Statistic]  # those under ``specs.EVERY``, which does not survive pickling
+    spec: Spec
     options: Options  # with designs as labels
     record: dict[str, Any]
     joined: dict[Hashable, Hashable]  # the labels given to Series, and their own names
 
-    def grouped(self, rows: pd.DataFrame, codes: Ints, keys: pd.DataFrame) -> Grouped:
-        """As the user has the data, so that no message shows a label made up here."""
+    def job(self, rows: pd.DataFrame, codes: Ints, keys: pd.DataFrame, matching: Any = None) -> Job:
+        """On the data as the user has it, so that no message shows a label made up here."""
         data = rows[self.columns]
         if self.series is not None:
             data = data.iloc[:, 0]
             data.name = self.series[0]
         added = [label for label in self.joined if label in rows.columns]
         parent = data if _VALUES in rows.columns else rows.drop(columns=added) if added else rows
-        return Grouped(data, parent, codes if self.grouping.sources else None, keys, False)
+        g = Grouped(data, parent, codes if self.grouping.sources else None, keys, False)
 
-    def _design(self, rows: pd.DataFrame, label: Hashable) -> Any:
-        """The name or the Series that the user passed."""
-        if label not in self.joined:
-            return label
-        return rows[label].rename(self.joined[label])
-
-    def job(
-        self,
-        rows: pd.DataFrame,
-        codes: Ints,
-        keys: pd.DataFrame,
-        matching: Matching | None = None,
-    ) -> Job:
-        spec = self.named | ({specs.EVERY: self.unnamed} if self.unnamed else {})
+        given = {label: rows[label].rename(self.joined[label]) for label in added}
         designs: dict[str, Any] = {
-            option: [self._design(rows, label) for label in labels]
+            option: [given.get(label, label) for label in labels]
             for option in DESIGNS
             if (labels := getattr(self.options, option))
         }
-        options = dataclasses.replace(self.options, **designs)
-        job = job_of(self.grouped(rows, codes, keys), spec, options, matching)
+        job = job_of(g, self.spec, dataclasses.replace(self.options, **designs), matching)
         return dataclasses.replace(job, complete=False)
 
     def outline(self, empty: pd.DataFrame, keys: pd.DataFrame) -> Job:
@@ -103,46 +86,42 @@ def _report(bits: Array) -> None:
     _notes.report(bits)
 
 
-def prepare(source: Source, spec: specs.Spec, options: Options) -> tuple[Any, PortableCall, Job]:
+def prepare(source: DaskInput, spec: Spec, options: Options) -> tuple[Any, PortableCall, Job]:
     """A Dask DataFrame of just the columns needed, the call on it, and the call's outline."""
     joined = _Joined(source.parent)
     sources = tuple(joined.label(key, f"key {i}") for i, key in enumerate(source.by))
-    designs: dict[str, Any] = {
-        name: joined.design(name, getattr(options, name)) for name in DESIGNS
-    }
-    frame = joined.frame
-    index_name = dask_objects.empty(frame).index.name
+    designs: dict[str, Any] = {o: joined.design(o, getattr(options, o)) for o in DESIGNS}
+    design_labels = [label for labels in designs.values() for label in labels or ()]
+    frame, empty = joined.frame, objects.empty(joined.frame)
+
     names = tuple(
-        key.name if isinstance(key, dd.Series) else index_name if callable(key) else key
+        key.name if isinstance(key, dd.Series) else empty.index.name if callable(key) else key
         for key in source.by
     )
     grouping = Grouping(sources, names, source.grouping)
-    columns, series = _selected(source, sources)
-    running = dataclasses.replace(options, **designs, workers=options.workers or 1, progress=False)
-    call = PortableCall(
-        grouping, columns, series, {}, [], running, table.record(options), joined.names
-    )
-
-    design_labels = [label for labels in designs.values() for label in labels or ()]
     # Of the keys alone, since Dask cannot make up values of every dtype.
-    example = dask_objects.example(frame[[label for label in frame.columns if label in sources]])
+    example = objects.example(frame[[label for label in frame.columns if label in sources]])
     keys = grouping.groups(grouping.distinct(example)).keys
-    empty = dask_objects.empty(frame)
-    g = call.grouped(empty, np.empty(0, np.int64), keys)
-    g = dataclasses.replace(g, selected=source.selection is not None)
-    call = _pinned(call, g, spec, design_labels)
+
+    columns, series = _selected(source, sources)
+    if series is None and spec.for_every_column:
+        # Chosen here by dtype, or each partition might choose others by value.
+        chosen = every_column(empty[columns], source.selection is not None, design_labels)
+        spec = Spec(spec.statistics, {columns[i]: spec.for_every_column for i in chosen})
+    running = dataclasses.replace(options, **designs, workers=options.workers or 1, progress=False)
+    record = table.record(options)
+    call = PortableCall(grouping, columns, series, spec, running, record, joined.names)
     call.outline(empty, keys)  # on all columns, so that an error can suggest any of them
 
-    statistics = specs.statistics_of(spec)
-    if series is None and not any(statistic.whole_rows for statistic in statistics):
-        read = [*call.named, *(label for s in statistics for label in s.columns)]
+    if series is None and not any(statistic.whole_rows for statistic in spec.statistics):
+        read = [*(spec.by_label or ()), *(label for s in spec.statistics for label in s.columns)]
         call = dataclasses.replace(call, columns=[c for c in columns if c in read])
     needed = [*call.columns, *design_labels, *sources]
-    frame = dask_objects.in_step(frame[[label for label in frame.columns if label in needed]])
-    return frame, call, call.outline(dask_objects.empty(frame), keys)
+    frame = objects.in_step(frame[[label for label in frame.columns if label in needed]])
+    return frame, call, call.outline(objects.empty(frame), keys)
 
 
-def _selected(source: Source, keys: Sequence[Any]) -> tuple[list[Hashable], tuple[Hashable] | None]:
+def _selected(source: DaskInput, keys: Sequence[Any]) -> tuple[list[Any], tuple[Any] | None]:
     if source.parent.ndim == 1:
         return [_VALUES], (source.parent.name,)
     if source.selection is None:
@@ -150,22 +129,6 @@ def _selected(source: Source, keys: Sequence[Any]) -> tuple[list[Hashable], tupl
     if isinstance(source.selection, list):
         return source.selection, None
     return [source.selection], (source.selection,)
-
-
-def _pinned(
-    call: PortableCall, g: Grouped, spec: specs.Spec, design_labels: list[Hashable]
-) -> PortableCall:
-    """With the columns chosen here by dtype, or each partition might choose others by value."""
-    if specs.EVERY not in spec:
-        return dataclasses.replace(call, named=spec)
-    singles = [statistic for statistic in spec[specs.EVERY] if specs.per_column(statistic)]
-    if call.series is not None or not singles:
-        return dataclasses.replace(call, unnamed=spec[specs.EVERY])
-    return dataclasses.replace(
-        call,
-        named={call.columns[i]: singles for i in every_column(g, design_labels)},
-        unnamed=[statistic for statistic in spec[specs.EVERY] if statistic not in singles],
-    )
 
 
 class _Joined:
@@ -179,15 +142,15 @@ class _Joined:
     def label(self, item: Any, role: str) -> Any:
         if not isinstance(item, dd.Series):
             return item
-        if dask_objects.is_column(item, self._parent):
+        if objects.is_column(item, self._parent):
             return item.name
-        if not dask_objects.lines_up(item, self._parent):
+        if not objects.lines_up(item, self._parent):
             raise ValueError(
                 f"{role} comes from other partitions than the data; join it to the data as a "
                 "column, and pass that column's name"
             )
         label = f"<{role}>"
-        values = dask_objects.along(item, self._parent) if isinstance(item, dd.Index) else item
+        values = objects.along(item, self._parent) if isinstance(item, dd.Index) else item
         self.names[label] = item.name
         self.frame = self.frame.assign(**{label: values})
         return label
@@ -196,7 +159,7 @@ class _Joined:
         if given is None:
             return None
         items = list(given) if isinstance(given, list | tuple) else [given]
-        known = [*self.frame.columns, *dask_objects.empty(self.frame).index.names]
+        known = [*self.frame.columns, *objects.empty(self.frame).index.names]
         for item in items:
             named = pd.api.types.is_scalar(item) and (len(items) == 1 or item in known)
             if not (named or isinstance(item, str | dd.Series)):

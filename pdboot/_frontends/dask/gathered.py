@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pdboot._frontends.dask import keys as dask_keys
-from pdboot._frontends.dask import objects as dask_objects
+from pdboot._frontends.dask import objects
 from pdboot._frontends.dask import packing as dask_packing
 from pdboot._frontends.dask.call import PortableCall
 from pdboot._frontends.dask.graph import Graph, Key, lazy_frame
@@ -37,7 +37,7 @@ class GatherPlan:
     packing: Packing
 
 
-class Surveyed(NamedTuple):
+class Tally(NamedTuple):
     """What occurs in some partitions."""
 
     keys: pd.DataFrame
@@ -46,7 +46,9 @@ class Surveyed(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Census:
+class Roster:
+    """The groups of the whole collection, against which the rows that arrive are checked."""
+
     groups: Groups
     families: Ints  # each group's
     sizes: Ints  # each group's rows, as counted before they moved
@@ -57,10 +59,10 @@ class Census:
         return self.groups.__sizeof__() + self.families.nbytes + self.sizes.nbytes
 
 
-def lazy_table(frame: Any, call: PortableCall, outline: Job, reference: Any = None) -> Any:
+def lazy_table(frame: Any, call: PortableCall, outline: Job, reference: Any) -> Any:
     compared = by_key(outline.keys, reference) if call.options.contrast else {}
     family = [i for i, name in enumerate(outline.keys.columns) if name not in compared]
-    empty = dask_objects.empty(frame)
+    empty = objects.empty(frame)
     plan = GatherPlan(call, empty, reference, family, Packing.of(empty))
     references = Matching.of(outline.keys, reference).labels if call.options.contrast else None
     meta = call.blank_table(outline, references)
@@ -79,10 +81,10 @@ def _move(plan: GatherPlan, method_at_call: str | None, frame: Any) -> Any:
 
 def _lay_out(plan: GatherPlan, graph: Graph, partitions: list[Key], moved: list[Key]) -> Key:
     shared = graph.constant(plan)
-    surveyed = [graph.add(survey, shared, rows) for rows in partitions]
-    census = graph.add(take_census, shared, graph.reduce(merge, surveyed))
-    found = [graph.add(resample, shared, census, rows) for rows in moved]
-    return graph.add(tabulate, shared, census, found)
+    counted = [graph.add(tally, shared, rows) for rows in partitions]
+    roster = graph.add(make_roster, shared, graph.reduce(merge, counted))
+    found = [graph.add(resample, shared, roster, rows) for rows in moved]
+    return graph.add(tabulate, shared, roster, found)
 
 
 def tagged(
@@ -102,38 +104,38 @@ def tagged(
     return rows[~dropped[codes]] if dropped.any() else rows
 
 
-def survey(plan: GatherPlan, rows: pd.DataFrame) -> Surveyed:
+def tally(plan: GatherPlan, rows: pd.DataFrame) -> Tally:
     codes, keys = plan.call.grouping.factorize(rows)
     sizes = pd.Series(np.bincount(codes, minlength=len(keys)), key_hashes(keys))
-    return Surveyed(keys, sizes, plan.packing.categories(rows))
+    return Tally(keys, sizes, plan.packing.categories(rows))
 
 
-def merge(parts: list[Surveyed]) -> Surveyed:
+def merge(parts: list[Tally]) -> Tally:
     keys, sizes, categories = zip(*parts, strict=True)
     totals = pd.concat(sizes).groupby(level=0).sum()
-    return Surveyed(dask_keys.merge(keys), totals, dask_packing.merge(categories))
+    return Tally(dask_keys.merge(keys), totals, dask_packing.merge(categories))
 
 
-def take_census(plan: GatherPlan, surveyed: Surveyed) -> Census:
-    groups = plan.call.grouping.groups(surveyed.keys)
+def make_roster(plan: GatherPlan, counted: Tally) -> Roster:
+    groups = plan.call.grouping.groups(counted.keys)
     matching = Matching.of(groups.keys, plan.reference) if plan.call.options.contrast else None
     families = np.arange(len(groups.keys)) if matching is None else matching.families
-    sizes = surveyed.sizes.reindex(groups.hashes, fill_value=0).to_numpy()
-    decoders = {i: dask_packing.decoder(found) for i, found in surveyed.categories.items()}
-    return Census(groups, families, sizes, matching, decoders)
+    sizes = counted.sizes.reindex(groups.hashes, fill_value=0).to_numpy()
+    decoders = {i: dask_packing.decoder(found) for i, found in counted.categories.items()}
+    return Roster(groups, families, sizes, matching, decoders)
 
 
-def resample(plan: GatherPlan, census: Census, rows: pd.DataFrame) -> tuple[Ints, Results] | None:
+def resample(plan: GatherPlan, roster: Roster, rows: pd.DataFrame) -> tuple[Ints, Results] | None:
     """The groups that came to this partition, and their results."""
     if not len(rows):
         return None
     rows = rows.take(np.argsort(rows.index.to_numpy(), kind="stable"))
-    codes = census.groups.hashes.get_indexer(rows[_GROUP].to_numpy())
+    codes = roster.groups.hashes.get_indexer(rows[_GROUP].to_numpy())
     _check_rows((codes >= 0).all() and rows.index.is_unique)
-    own = np.flatnonzero(np.isin(census.families, census.families[codes]))
+    own = np.flatnonzero(np.isin(roster.families, roster.families[codes]))
     codes = np.searchsorted(own, codes)
-    _check_rows(np.array_equal(np.bincount(codes, minlength=len(own)), census.sizes[own]))
-    return own, _results(plan, census, own, plan.packing.unpack(rows, census.decoders), codes)
+    _check_rows(np.array_equal(np.bincount(codes, minlength=len(own)), roster.sizes[own]))
+    return own, _results(plan, roster, own, plan.packing.unpack(rows, roster.decoders), codes)
 
 
 def _check_rows(add_up: bool) -> None:
@@ -146,29 +148,29 @@ def _check_rows(add_up: bool) -> None:
 
 
 def _results(
-    plan: GatherPlan, census: Census, own: Ints, rows: pd.DataFrame, codes: Ints
+    plan: GatherPlan, roster: Roster, own: Ints, rows: pd.DataFrame, codes: Ints
 ) -> Results:
     """Of the groups ``own``, which ``codes`` counts among themselves."""
-    keys = census.groups.keys.take(own).reset_index(drop=True)
-    matching = census.matching and Matching(
-        pd.factorize(census.matching.families[own])[0],
-        census.matching.is_reference[own],
-        census.matching.labels.take(own),
+    keys = roster.groups.keys.take(own).reset_index(drop=True)
+    matching = roster.matching and Matching(
+        pd.factorize(roster.matching.families[own])[0],
+        roster.matching.is_reference[own],
+        roster.matching.labels.take(own),
     )
     found = run(plan.call.job(rows, codes, keys, matching))
     return Results(found.lanes | {"group": own[found.lanes["group"]]}, found.names)
 
 
 def tabulate(
-    plan: GatherPlan, census: Census, found: list[tuple[Ints, Results] | None]
+    plan: GatherPlan, roster: Roster, found: list[tuple[Ints, Results] | None]
 ) -> pd.DataFrame:
-    results, arrivals = [], np.zeros_like(census.sizes)
+    results, arrivals = [], np.zeros_like(roster.sizes)
     for own, some in filter(None, found):
         arrivals[own] += 1
         results.append(some)
-    _check_rows((arrivals[census.sizes > 0] == 1).all())
+    _check_rows((arrivals[roster.sizes > 0] == 1).all())
     deserted = np.flatnonzero(arrivals == 0)  # the groups of families without rows
     if len(deserted) or not results:
-        results.append(_results(plan, census, deserted, plan.empty, np.empty(0, np.int64)))
-    references = None if census.matching is None else census.matching.labels
-    return plan.call.table(census.groups.keys, results, references)
+        results.append(_results(plan, roster, deserted, plan.empty, np.empty(0, np.int64)))
+    references = None if roster.matching is None else roster.matching.labels
+    return plan.call.table(roster.groups.keys, results, references)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdboot._frontends.dask import objects as dask_objects
+from pdboot._frontends.dask import objects
 from pdboot._frontends.keys import key_hashes
 from pdboot._frontends.pandas.groups import grouped
 from pdboot._typing import Ints
@@ -70,7 +70,7 @@ def merge(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
         return frames[0]
     # An empty partition may have any dtype, but its categories count.
     telling = [f for f in frames if len(f) or "category" in map(str, f.dtypes)]
-    return _factorize(dask_objects.concat(telling or frames[:1]))[1]
+    return _factorize(objects.concat(telling or frames[:1]))[1]
 
 
 def _values(rows: pd.DataFrame, source: Any) -> pd.Series | pd.Index:

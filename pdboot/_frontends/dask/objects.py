@@ -19,7 +19,7 @@ CLASSES = dd.Series, dd.DataFrame, _groupby.GroupBy  # those that get the access
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class DaskInput:
     """A collection or groupby object, taken apart."""
 
     parent: Any  # the Dask Series or DataFrame that was grouped, with all its columns
@@ -28,11 +28,11 @@ class Source:
     grouping: dict[str, bool] = field(default_factory=dict)  # keywords for pandas' groupby
 
 
-def source_of(obj: Any) -> Source:
+def source_of(obj: Any) -> DaskInput:
     if isinstance(obj, dd.Index):
         raise TypeError("an Index is not summarised, as in pandas; call .to_series() on it first")
     if not isinstance(obj, _groupby.GroupBy):
-        return Source(obj)
+        return DaskInput(obj)
     selection = obj._slice
     parent = obj.obj if selection is None else new_collection(_unselected(obj.obj.expr))
     if pd.api.types.is_list_like(selection):
@@ -40,7 +40,7 @@ def source_of(obj: Any) -> Source:
     by = [new_collection(k) if isinstance(k, Expr) else k for k in obj.by]
     # Dask leaves these None where the user did, which here means pandas' default.
     grouping = {name: getattr(obj, name) is not False for name in ("sort", "observed", "dropna")}
-    return Source(parent, by, selection, grouping)
+    return DaskInput(parent, by, selection, grouping)
 
 
 def _unselected(frame: Any) -> Any:

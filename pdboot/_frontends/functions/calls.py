@@ -6,21 +6,22 @@ import functools
 import inspect
 import warnings
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from pdboot._caching import cached_property
+from pdboot._frontends.columns import NUMBER, to_floats
 from pdboot._frontends.functions import ids
 from pdboot._frontends.functions.outputs import OutputError, Outputs
-from pdboot._frontends.functions.source import Source
 from pdboot._pipeline.job import Layout
+from pdboot._pipeline.options import Options
 from pdboot._records import LostFunctionError, stored
 from pdboot._statistics.base import parameter, takes
 from pdboot._statistics.functions import of_function
-from pdboot._typing import Bools, Floats, Ints
+from pdboot._typing import Array, Bools, Floats, Ints
 
 _PROBES = 3
 _AGREEMENT = 1e-9
@@ -34,6 +35,41 @@ class _WhileOnTrial(type):
 
 class _TrialWarning(Warning, metaclass=_WhileOnTrial):
     """Any warning in a trial call. ``catch_warnings`` would hide those of other threads too."""
+
+
+@stored("source")
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The rows that functions are called on, as plain data."""
+
+    index: pd.Index
+    # Floats (columns, reads, rows), or for each read an array (columns, rows) of any dtype.
+    values: Floats | list[Array] = field(default_factory=list)
+    names: Sequence[Sequence[Hashable]] = ()  # for each column, those of what it reads
+    intact: dict[int, Any] = field(default_factory=dict)  # pandas objects that replace a column
+    like: pd.Series | None = None  # lends its subclass and attrs
+    as_frame: bool = False
+    whole_rows: bool = False  # if not, numbers become float64
+
+    def argument(self, column: int, rows: Ints) -> pd.Series | pd.DataFrame:
+        if column in self.intact:
+            return self.intact[column].take(rows)
+        if isinstance(self.values, np.ndarray):
+            arrays = list(self.values[column][:, rows])
+        else:
+            arrays = [array[column, rows] for array in self.values]
+            arrays = arrays if self.whole_rows else [_numbers(array) for array in arrays]
+        index, names = self.index.take(rows), self.names[column]
+        if self.as_frame:
+            return pd.DataFrame(dict(enumerate(arrays)), index).set_axis(list(names), axis=1)
+        if self.like is None:
+            return pd.Series(arrays[0], index, name=names[0], copy=False)
+        return self.like._constructor(arrays[0], index).__finalize__(self.like).rename(names[0])
+
+
+def _numbers(values: Array) -> Array:
+    floats, kind = to_floats(pd.Series(values, copy=False), "")
+    return floats if kind == NUMBER else values
 
 
 @stored("binder")
@@ -53,6 +89,15 @@ class Binder:
 
     def __call__(self, function: Callable[..., Any], group: int, column: int, rows: Ints) -> Any:
         return BoundFunction(function, self, group, column, rows)
+
+
+def binder_settings(options: Options) -> dict[str, Any]:
+    return {
+        "raw": options.raw,
+        "skip_errors": options.errors == "skip",
+        "ignore_index": options.ignore_index,
+        "repeats": options.resampler == "boot",
+    }
 
 
 class BoundFunction:

@@ -1,6 +1,5 @@
 """The accessors on pandas objects: from a frame and a ``stat`` argument to a job."""
 
-import functools
 from collections.abc import Hashable
 from typing import Any
 
@@ -9,10 +8,10 @@ import pandas as pd
 
 from pdboot._frontends import designs, specs
 from pdboot._frontends.columns import NUMBER, Kind, label_text, to_floats, usable_columns
-from pdboot._frontends.functions.calls import Binder
-from pdboot._frontends.functions.source import Source
+from pdboot._frontends.functions.calls import Binder, Source, binder_settings
+from pdboot._frontends.lookup import look_up
 from pdboot._frontends.methods import Accessor
-from pdboot._frontends.pandas.groups import Grouped, design_values, grouped, register
+from pdboot._frontends.pandas.groups import Grouped, grouped, register
 from pdboot._messages import suggestion
 from pdboot._pipeline.job import Job, Name, Request
 from pdboot._pipeline.matching import Matching
@@ -61,25 +60,14 @@ def job_of(
     copy: bool = False,
 ) -> Job:
     """With ``copy``, later changes to the user's data cannot reach the job."""
-    found: dict[str, designs.Found] = {
-        option: design_values(g, getattr(options, option), option) for option in DESIGNS
-    }
+    found = {name: look_up(g.parent, g.order, getattr(options, name), name) for name in DESIGNS}
     layout = designs.layout_of(len(g.data), g.codes, g.keys, found, options, matching)
     designs.check_time_order(g.data.index, layout, g.parent)
-    functions = [s for s in specs.statistics_of(spec) if s.function is not None]
+    functions = [s for s in spec.statistics if s.function is not None]
     data = g.data.copy() if copy and any(s.whole_rows for s in functions) else g.data
     design_columns = [name for pairs in found.values() for name, _ in pairs if name is not None]
     columns = _Columns(data, copy, bool(functions) or callable(options.studentize))
-    bind = functools.partial(
-        Binder,
-        keys=g.keys,
-        layout=layout,
-        cluster_names=[name for name, _ in found["cluster"] if name is not None],
-        raw=options.raw,
-        skip_errors=options.errors == "skip",
-        ignore_index=options.ignore_index,
-        repeats=options.resampler == "boot",
-    )
+    cluster_names = [name for name, _ in found["cluster"] if name is not None]
 
     requests = []
     for statistic, places in _wanted(g, spec, design_columns).items():
@@ -94,40 +82,34 @@ def job_of(
             kinds = [columns.result_kind(statistic, read) for read in reads]
         results = zip(labels, kinds, places, strict=True)
         names = [Name(label, statistic.name, kind, place) for label, kind, place in results]
-        requests.append(Request(statistic, values, bind(source, labels), names))
+        bind = Binder(source, labels, g.keys, layout, cluster_names, **binder_settings(options))
+        requests.append(Request(statistic, values, bind, names))
     clusters = tuple(values.copy() for _, values in found["cluster"] if copy)
     return Job(layout, requests, options, g.keys, data.index, clusters, matching)
 
 
-def _wanted(
-    g: Grouped, spec: specs.Spec, design_columns: list[Hashable]
-) -> dict[Statistic, dict[int, Reads]]:
+def _wanted(g: Grouped, spec: specs.Spec, design: list[Any]) -> dict[Statistic, dict[int, Reads]]:
     """For each statistic, where each result comes within a group and what it reads."""
-    data = g.data
-    results: list[tuple[Reads, Statistic]] = []
-    for label, statistics in spec.items():
-        singles = [statistic for statistic in statistics if specs.per_column(statistic)]
-        if label is not specs.EVERY:
-            positions = _positions(data, label)
-        else:
-            positions = every_column(g, design_columns) if singles else []
-        results += [((i,), statistic) for i in positions for statistic in singles]
-        others = [(_reads(data, s), s) for s in statistics if not specs.per_column(s)]
-        firsts = [reads for reads, _ in others]
-        results += sorted(others, key=lambda other: firsts.index(other[0]))
+    results = spec.of_single_columns(
+        lambda: every_column(g.data, g.selected, design), lambda label: _positions(g.data, label)
+    )
+    others = [(statistic, _reads(g.data, statistic)) for statistic in spec.with_own_columns]
+    firsts = [reads for _, reads in others]
+    results += sorted(others, key=lambda other: firsts.index(other[1]))
     wanted: dict[Statistic, dict[int, Reads]] = {}
-    for place, (reads, statistic) in enumerate(results):
+    for place, (statistic, reads) in enumerate(results):
         wanted.setdefault(statistic, {})[place] = reads
     return wanted
 
 
-def every_column(g: Grouped, design_columns: list[Hashable]) -> list[int]:
-    if g.data.ndim == 1:
+def every_column(data: pd.Series | pd.DataFrame, selected: bool, design: list[Any]) -> list[int]:
+    """The positions of the columns to summarise, leaving aside those labelled as in `design`."""
+    if data.ndim == 1:
         return [0]
-    if not g.selected:
-        return usable_columns(g.data, design_columns)
-    chosen = [i for i, label in enumerate(g.data.columns) if label not in design_columns]
-    return chosen or list(range(g.data.shape[1]))
+    if not selected:
+        return usable_columns(data, design)
+    chosen = [i for i, label in enumerate(data.columns) if label not in design]
+    return chosen or list(range(data.shape[1]))
 
 
 def _positions(data: pd.Series | pd.DataFrame, label: Hashable) -> list[int]:

@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from pandas.api.typing import DataFrameGroupBy, Resampler, SeriesGroupBy
 from pandas.core.groupby.ops import BinGrouper
 
-from pdboot._frontends.lookup import RowOrder, look_up
+from pdboot._frontends.lookup import RowOrder
 from pdboot._frontends.registration import attach
+from pdboot._typing import Ints
 
 _SOURCE = "_pdboot_source"
 _NO_KEYS = pd.DataFrame(index=pd.RangeIndex(1))
@@ -29,29 +29,13 @@ _PERIOD_ENDS = (pd.offsets.MonthEnd, pd.offsets.QuarterEnd, pd.offsets.YearEnd)
 
 @dataclass(frozen=True)
 class Grouped:
-    """Rows and the groups they fall in.
+    """Rows, in the order that pandas presents them inside groups, and the groups they fall in."""
 
-    Attributes
-    ----------
-    data
-        The columns to summarise, rows in the order pandas presents them inside groups.
-    parent
-        The same rows with every column of the frame that was grouped.
-    codes
-        For each row its row of `keys`, or -1 if pandas drops it. None when ungrouped.
-    keys
-        A row per group in the order of ``.size()``, a column per key.
-    selected
-        Whether the user picked the columns by name.
-    order
-        How the rows relate to the order the user had them in.
-    """
-
-    data: pd.Series | pd.DataFrame
-    parent: pd.Series | pd.DataFrame
-    codes: NDArray[np.intp] | None
-    keys: pd.DataFrame
-    selected: bool
+    data: pd.Series | pd.DataFrame  # the columns to summarise
+    parent: pd.Series | pd.DataFrame  # the same rows, with every column of what was grouped
+    codes: Ints | None  # each row's row of `keys`, or -1 if pandas drops it; None when ungrouped
+    keys: pd.DataFrame  # a row per group in the order of ``.size()``, a column per key
+    selected: bool  # whether the user picked the columns by name
     order: RowOrder = field(default=RowOrder(), repr=False)
 
 
@@ -72,15 +56,6 @@ def grouped(obj: Any) -> Grouped:
     return _groups(obj)[0]
 
 
-def design_values(g: Grouped, spec: Any, option: str) -> list[tuple[Hashable | None, pd.Series]]:
-    """Resolve the argument `option` (strata, cluster or weights) against the rows of ``g.data``.
-
-    Each pair holds the name of the column or index level, or None for values from elsewhere, and
-    the values in the row order of ``g.data``.
-    """
-    return look_up(g.parent, g.order, spec, option)
-
-
 def _groups(obj: Any) -> tuple[Grouped, list[pd.Index]]:
     """The groups of a groupby or plain resampler, and their keys under pandas' own names."""
     codes, levels = _codes_and_levels(obj)
@@ -97,24 +72,21 @@ def _groups(obj: Any) -> tuple[Grouped, list[pd.Index]]:
     return Grouped(data, _parent(obj), codes, _key_frame(levels), selected, _order(obj)), levels
 
 
-def _ids(grouper: Any) -> NDArray[np.intp]:
+def _ids(grouper: Any) -> Ints:
     ids = grouper.ids if hasattr(type(grouper), "ids") else grouper.group_info[0]
     return np.array(ids, dtype=np.intp)  # A copy: pandas goes on using its own.
 
 
-def _codes_and_levels(obj: Any) -> tuple[NDArray[np.intp], list[pd.Index]]:
+def _codes_and_levels(obj: Any) -> tuple[Ints, list[pd.Index]]:
     grouper = obj._grouper
     if isinstance(grouper, BinGrouper):
         return _ids(grouper), [_bin_labels(grouper.result_index, vars(obj).get("_timegrouper"))]
 
     groupings = grouper.groupings
+    pandas_2 = hasattr(type(obj), "_reindex_output")
     if len(groupings) == 1:
         codes, levels = _ids(grouper), [grouper.result_index.to_flat_index()]
-    elif (
-        hasattr(type(obj), "_reindex_output")
-        and not obj.observed
-        and any(ping._passed_categorical for ping in groupings)
-    ):
+    elif pandas_2 and not obj.observed and any(ping._passed_categorical for ping in groupings):
         codes, levels = _all_combinations(groupings, obj.sort)
     else:
         index = grouper.result_index
@@ -128,7 +100,7 @@ def _codes_and_levels(obj: Any) -> tuple[NDArray[np.intp], list[pd.Index]]:
     return codes, levels
 
 
-def _all_combinations(groupings: list[Any], sort: bool) -> tuple[NDArray[np.intp], list[pd.Index]]:
+def _all_combinations(groupings: list[Any], sort: bool) -> tuple[Ints, list[pd.Index]]:
     """pandas 2 adds unobserved combinations of keys to its results only, not to its group codes."""
     levels = [ping._result_index for ping in groupings]
     shape = [len(level) for level in levels]
@@ -213,7 +185,9 @@ def _bins_within_groups(resampler: Any) -> Grouped:
     if not times.is_monotonic_increasing:
         by_time = times.array.argsort(kind="stable", na_position="first")
         data, parent = data.take(by_time), parent.take(by_time)
-        times, codes, order = times.take(by_time), codes[by_time], order.then(by_time)
+        times, codes = times.take(by_time), codes[by_time]
+        positions = by_time if order.positions is None else order.positions[by_time]
+        order = RowOrder(positions, order.known)
 
     rows = np.flatnonzero((codes >= 0) & ~times.isna())
     shared = not len(rows) or _share_a_grid(resampler._timegrouper, times)
@@ -244,7 +218,7 @@ def _share_a_grid(timegrouper: Any, times: pd.Index) -> bool:
     return steady and isinstance(freq, pd.offsets.Tick) and _DAY_NANOS % freq.nanos == 0
 
 
-def _cut(resampler: Any, times: pd.Index) -> tuple[NDArray[np.intp], pd.Index]:
+def _cut(resampler: Any, times: pd.Index) -> tuple[Ints, pd.Index]:
     """pandas' own bins for sorted times."""
     timegrouper = copy.copy(resampler._timegrouper)
     timegrouper.key = timegrouper.level = None
@@ -253,9 +227,7 @@ def _cut(resampler: Any, times: pd.Index) -> tuple[NDArray[np.intp], pd.Index]:
     return _ids(grouper), grouper.result_index
 
 
-def _cut_on_one_grid(
-    resampler: Any, times: pd.Index, codes: NDArray[np.intp]
-) -> tuple[NDArray[np.intp], NDArray[np.intp], pd.Index]:
+def _cut_on_one_grid(resampler: Any, times: pd.Index, codes: Ints) -> tuple[Ints, Ints, pd.Index]:
     """Each row's cell, and each cell's outer group and label."""
     bins, labels = _cut(resampler, times)
     n_groups = int(codes.max(initial=-1)) + 1
@@ -270,8 +242,8 @@ def _cut_on_one_grid(
 
 
 def _cut_group_by_group(
-    resampler: Any, times: pd.Index, codes: NDArray[np.intp]
-) -> tuple[NDArray[np.intp], NDArray[np.intp], pd.Index]:
+    resampler: Any, times: pd.Index, codes: Ints
+) -> tuple[Ints, Ints, pd.Index]:
     """The same for rules such as ``"7D"``, whose edges pandas counts from each group's start."""
     by_group = np.argsort(codes, kind="stable")
     present, starts = np.unique(codes[by_group], return_index=True)

@@ -99,7 +99,7 @@ class _Reduction:
 
     def _kept(self, spec: specs.Spec, dims: Dims) -> xr.Dataset:
         """The cells' coordinates, and the variables that xarray's reductions pass through."""
-        data, every = self._data, any(map(specs.per_column, spec.get(specs.EVERY, [])))
+        data, every = self._data, spec.for_every_column
         passed = [n for n, v in data.data_vars.items() if every and set(v.dims).isdisjoint(dims)]
         used = {dim for target in self._targets for dim in target.cells}
         used |= {dim for name in passed for dim in data.variables[name].dims}
@@ -162,21 +162,14 @@ class _Reduction:
 
     def _job(self, targets: Sequence[Target], for_fit: bool = False) -> Job:
         rows, design = self._rows(targets[0], self._options)
-        values = [variable.values for variable in design]
-        job = jobs.job_of(
+        return jobs.job_of(
             rows,
-            rows.layout(values),
+            [variable.values for variable in design],
             targets,
             lambda target: [variable.values for variable in self._reads(target)],
             {dim: labels_along(self._data, dim) for target in targets for dim in target.cells},
             for_fit,
         )
-        clusters = tuple(  # what a fit's plots call each row's cluster
-            pd.Series(array.flatten(), name=role.name)
-            for role, array in zip(rows.roles, values, strict=True)
-            if for_fit and role.option == "cluster"
-        )
-        return dataclasses.replace(job, cluster_keys=clusters)
 
     def _lazy_piece(self, target: Target, options: Options) -> dataset.Piece:
         rows, design = self._rows(target, options)

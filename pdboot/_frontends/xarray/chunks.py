@@ -51,7 +51,7 @@ def _resample(
     reads, design = arrays[: len(target.reads)], arrays[len(target.reads) :]
     sizes = dict(zip(target.cells, reads[0].shape, strict=False))
     target = dataclasses.replace(target, cells=sizes)
-    job = jobs.job_of(rows, rows.layout(design), [target], lambda _: reads, None)
+    job = jobs.job_of(rows, design, [target], lambda _: reads, None)
     (lanes,) = cells.lanes_of(job, [target])
     found = {(*slot[:2], slot.kind.name) for slot in lanes.slots() if slot is not lanes.default}
     if not found <= {(*slot[:2], slot.kind.name) for slot in slots}:

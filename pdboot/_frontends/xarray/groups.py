@@ -21,7 +21,7 @@ THE_ARRAY = "<this array>"  # a DataArray may have no name, or that of one of it
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class XarrayInput:
     """The data, and the groups that its elements fall in."""
 
     data: xr.Dataset  # a DataArray is held as a Dataset of one variable
@@ -47,12 +47,12 @@ class Source:
         return self.array.name if self.array is not None and variable == THE_ARRAY else variable
 
 
-def source_of(obj: Any) -> Source:
+def source_of(obj: Any) -> XarrayInput:
     """Take apart a DataArray, a Dataset, or a groupby or resample object of either."""
     if isinstance(obj, xr.DataArray):
-        return Source(obj.to_dataset(name=THE_ARRAY), obj)
+        return XarrayInput(obj.to_dataset(name=THE_ARRAY), obj)
     if isinstance(obj, xr.Dataset):
-        return Source(obj, None)
+        return XarrayInput(obj, None)
     whole = source_of(obj._original_obj)
     codes = (obj.encoded.codes if hasattr(obj, "encoded") else obj._codes).variable
     if not set(codes.dims) <= set(whole.data.dims):  # xarray adds one to hold several codes each
@@ -72,7 +72,7 @@ def source_of(obj: Any) -> Source:
             if isinstance(level, pd.MultiIndex)
             else {name: ((name,), level.rename(name), dict(groupers[name].group.attrs))}
         )
-    return Source(whole.data, whole.array, codes.to_base_variable(), levels, added.coords)
+    return XarrayInput(whole.data, whole.array, codes.to_base_variable(), levels, added.coords)
 
 
 def labels_along(data: xr.Dataset | xr.DataArray, dim: Hashable) -> pd.Index:

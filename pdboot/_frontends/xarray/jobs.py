@@ -10,8 +10,7 @@ import pandas as pd
 
 from pdboot._frontends import designs, specs
 from pdboot._frontends.columns import NUMBER, Kind, to_floats
-from pdboot._frontends.functions.calls import Binder
-from pdboot._frontends.functions.source import Source
+from pdboot._frontends.functions.calls import Binder, Source, binder_settings
 from pdboot._frontends.xarray.rows import PendingLayout
 from pdboot._pipeline.job import Job, Layout, Name, Request
 from pdboot._records import stored
@@ -37,7 +36,7 @@ class CellLabels:
 
 def job_of(
     rows: PendingLayout,
-    layout: Layout,
+    design: Sequence[Array],
     targets: Sequence[Target],
     read: Callable[[Target], Sequence[Array]],
     indexes: dict[Hashable, pd.Index] | None,
@@ -48,6 +47,7 @@ def job_of(
     `read` gives a target's arrays, each shaped as its cells and then its rows. `indexes` label the
     cells in errors, and in the tables of a fit.
     """
+    layout = rows.layout(design)
     designs.check_time_order(rows.index, layout)
     converted: dict[Any, tuple[list[Array], Floats, Kind]] = {}
     requests, first = [], 0
@@ -71,7 +71,12 @@ def job_of(
         changes: Iterator[Any] = ({part: cells[i], "place": at} for i, at in enumerate(places))
         names = [name._replace(**c) for c in changes] if for_fit else [name] * len(values)
         requests.append(Request(statistic, values, bind, names))
-    return Job(layout, requests, rows.options, rows.keys, rows.index, matching=rows.matching)
+    clusters = tuple(
+        pd.Series(array.flatten(), name=role.name)
+        for role, array in zip(rows.roles, design, strict=True)
+        if for_fit and role.option == "cluster"
+    )
+    return Job(layout, requests, rows.options, rows.keys, rows.index, clusters, rows.matching)
 
 
 def _floats(target: Target, arrays: list[Array], rows: PendingLayout) -> tuple[Floats, Kind]:
@@ -87,7 +92,7 @@ def _floats(target: Target, arrays: list[Array], rows: PendingLayout) -> tuple[F
             raise ValueError("block='auto' needs a numeric variable to go by; pass a block length")
     found = [to_floats(pd.Series(array.ravel(), copy=False), target.column) for array in arrays]
     columns = [values.reshape(shape) for values, _ in found]
-    kind = dataclasses.replace(found[0][1], tz=None) if found[0][1].tz else found[0][1]
+    kind = dataclasses.replace(found[0][1], tz=None)
     return (columns[0][:, None] if len(columns) == 1 else np.stack(columns, axis=1)), kind
 
 
@@ -96,14 +101,6 @@ def binder(
 ) -> Binder:
     """How functions get a cell's rows: as the Series or DataFrame that pandas would give them."""
     names, whole_rows = [target.names] * len(arrays[0]), target.statistic.whole_rows
-    return Binder(
-        Source(rows.index, arrays, names, as_frame=target.as_frame, whole_rows=whole_rows),
-        labels,
-        keys=rows.keys,
-        layout=layout,
-        cluster_names=[r.name for r in rows.roles if r.option == "cluster" and r.name is not None],
-        raw=rows.options.raw,
-        skip_errors=rows.options.errors == "skip",
-        ignore_index=rows.options.ignore_index,
-        repeats=rows.options.resampler == "boot",
-    )
+    source = Source(rows.index, arrays, names, as_frame=target.as_frame, whole_rows=whole_rows)
+    clusters = [name for option, name in rows.roles if option == "cluster" and name is not None]
+    return Binder(source, labels, rows.keys, layout, clusters, **binder_settings(rows.options))

@@ -11,7 +11,7 @@ import xarray as xr
 
 from pdboot._frontends import designs
 from pdboot._frontends.lookup import RowOrder, aligned
-from pdboot._frontends.xarray.groups import THE_ARRAY, Source, labels_along, plain
+from pdboot._frontends.xarray.groups import THE_ARRAY, XarrayInput, labels_along, plain
 from pdboot._messages import suggestion
 from pdboot._pipeline.job import Layout
 from pdboot._pipeline.matching import Matching
@@ -53,7 +53,7 @@ class PendingLayout:
         return designs.layout_of(size, codes, self.keys, found, self.options, self.matching)
 
 
-def resampled_dims(source: Source, dim: Any, options: Options) -> Dims:
+def resampled_dims(source: XarrayInput, dim: Any, options: Options) -> Dims:
     """The `dim` argument, checked. Its order is the order of the rows."""
     data = source.data
     every = tuple(dict.fromkeys(d for v in data.data_vars.values() for d in v.dims))
@@ -90,7 +90,9 @@ def resampled_dims(source: Source, dim: Any, options: Options) -> Dims:
     return dims
 
 
-def row_variables(source: Source, dims: Dims, options: Options) -> list[tuple[Role, xr.Variable]]:
+def row_variables(
+    source: XarrayInput, dims: Dims, options: Options
+) -> list[tuple[Role, xr.Variable]]:
     """The groups' codes and the design options, as variables over some of `dims`."""
     found = [] if source.codes is None else [(Role(_GROUPS, None), source.codes)]
     sizes = {dim: source.data.sizes[dim] for dim in dims}

@@ -8,7 +8,7 @@ import xarray as xr
 
 from pdboot._frontends import specs
 from pdboot._frontends.columns import NUMBER, label_text, to_floats, usable_columns
-from pdboot._frontends.xarray.groups import THE_ARRAY, Source, plain
+from pdboot._frontends.xarray.groups import THE_ARRAY, XarrayInput, plain
 from pdboot._frontends.xarray.rows import Dims
 from pdboot._messages import suggestion
 from pdboot._results.cells import Target
@@ -18,21 +18,16 @@ Names = tuple[Hashable, ...]  # of variables
 _SAMPLE = 100
 
 
-def targets_of(source: Source, spec: specs.Spec, dims: Dims, design: Names) -> list[Target]:
+def targets_of(source: XarrayInput, spec: specs.Spec, dims: Dims, design: Names) -> list[Target]:
     """In the order of the pandas table's rows. The variables in `design` are not summarised."""
-    pairs: list[tuple[Statistic, Names]] = []
-    for label, statistics in spec.items():
-        singles = [statistic for statistic in statistics if specs.per_column(statistic)]
-        if label is not specs.EVERY:
-            names = [_variable(source, label, dims)]
-        else:
-            names = _every_variable(source, dims, design) if singles else []
-        pairs += [(statistic, (name,)) for name in names for statistic in singles]
-        pairs += [(s, _reads(source, s, dims)) for s in statistics if not specs.per_column(s)]
+    pairs = spec.of_single_columns(
+        lambda: _every_variable(source, dims, design), lambda name: [_variable(source, name, dims)]
+    )
+    pairs += [(statistic, _reads(source, statistic, dims)) for statistic in spec.with_own_columns]
     return [_target(source, *pair, dims, design) for pair in pairs]
 
 
-def _along(source: Source, dims: Dims) -> list[Hashable]:
+def _along(source: XarrayInput, dims: Dims) -> list[Hashable]:
     """The variables to resample: not the group keys, nor the bounds of a coordinate's cells."""
     data = source.data
     bounds = {str(coord.attrs.get("bounds")) for coord in data.coords.values()}
@@ -46,7 +41,7 @@ def _along(source: Source, dims: Dims) -> list[Hashable]:
     return names
 
 
-def _every_variable(source: Source, dims: Dims, design: Names) -> list[Hashable]:
+def _every_variable(source: XarrayInput, dims: Dims, design: Names) -> list[Hashable]:
     names = _along(source, dims)
     if source.array is not None:
         return names
@@ -67,7 +62,7 @@ def _sample(variable: xr.Variable) -> pd.Series:
     return sample.astype(dtype) if dtype.name == "category" else sample
 
 
-def _variable(source: Source, label: Hashable, dims: Dims) -> Hashable:
+def _variable(source: XarrayInput, label: Hashable, dims: Dims) -> Hashable:
     data = source.data
     name = THE_ARRAY if source.array is not None and label == source.array.name else label
     if name not in data.variables:
@@ -81,7 +76,7 @@ def _variable(source: Source, label: Hashable, dims: Dims) -> Hashable:
     return name
 
 
-def _reads(source: Source, statistic: Statistic, dims: Dims) -> Names:
+def _reads(source: XarrayInput, statistic: Statistic, dims: Dims) -> Names:
     if not statistic.whole_rows:
         if source.array is not None and source.array.name not in statistic.columns:
             raise TypeError(
@@ -97,7 +92,7 @@ def _reads(source: Source, statistic: Statistic, dims: Dims) -> Names:
 
 
 def _target(
-    source: Source, statistic: Statistic, reads: Names, dims: Dims, design: Names
+    source: XarrayInput, statistic: Statistic, reads: Names, dims: Dims, design: Names
 ) -> Target:
     data = source.data
     variables = [data.variables[name] for name in reads]

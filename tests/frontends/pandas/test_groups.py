@@ -12,10 +12,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandas.api.typing import DataFrameGroupBy, Resampler, SeriesGroupBy
 
-from pdboot._frontends.pandas.groups import design_values, grouped, register
+from pdboot._frontends.lookup import look_up
+from pdboot._frontends.pandas.groups import grouped, register
 
 PANDAS_2 = pd.__version__.startswith("2.")
 CLASSES = (pd.Series, pd.DataFrame, SeriesGroupBy, DataFrameGroupBy, Resampler)
+
+
+def design_values(g, spec, option):
+    return look_up(g.parent, g.order, spec, option)
 
 
 class Probe:
