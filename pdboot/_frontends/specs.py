@@ -14,6 +14,8 @@ T = TypeVar("T")
 
 @dataclasses.dataclass(frozen=True)
 class Spec:
+    """The ``stat`` argument, before it has met the data."""
+
     statistics: list[Statistic]  # all of them, in the order given
     by_label: dict[Hashable, list[Statistic]] | None = None  # if the columns are named
 
@@ -29,11 +31,12 @@ class Spec:
     def of_single_columns(
         self, every: Callable[[], list[T]], labelled: Callable[[Hashable], list[T]]
     ) -> list[tuple[Statistic, tuple[T, ...]]]:
-        """The other statistics with the column that each reads, in the order of the table."""
-        if shared := self.for_every_column:
-            return [(statistic, (column,)) for column in every() for statistic in shared]
-        named = (self.by_label or {}).items()
-        return [(s, (column,)) for label, own in named for column in labelled(label) for s in own]
+        """The rest, each with its column, in table order. The two functions find the columns."""
+        shared = self.for_every_column
+        columns = [(column, shared) for column in every()] if shared else []
+        for label, statistics in (self.by_label or {}).items():
+            columns += [(column, statistics) for column in labelled(label)]
+        return [(statistic, (column,)) for column, own in columns for statistic in own]
 
 
 def parse(stat: Any) -> Spec:

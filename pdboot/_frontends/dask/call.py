@@ -20,6 +20,7 @@ from pdboot._frontends.pandas.groups import Grouped
 from pdboot._frontends.specs import Spec
 from pdboot._pipeline.contrasts import contrasted
 from pdboot._pipeline.job import Job, Results
+from pdboot._pipeline.matching import Matching
 from pdboot._pipeline.options import DESIGNS, Options
 from pdboot._results import table
 from pdboot._typing import Array, Ints
@@ -38,7 +39,9 @@ class PortableCall:
     record: dict[str, Any]
     joined: dict[Hashable, Hashable]  # the labels given to Series, and their own names
 
-    def job(self, rows: pd.DataFrame, codes: Ints, keys: pd.DataFrame, matching: Any = None) -> Job:
+    def job(
+        self, rows: pd.DataFrame, codes: Ints, keys: pd.DataFrame, matching: Matching | None = None
+    ) -> Job:
         """On the data as the user has it, so that no message shows a label made up here."""
         data = rows[self.columns]
         if self.series is not None:
@@ -48,6 +51,7 @@ class PortableCall:
         parent = data if _VALUES in rows.columns else rows.drop(columns=added) if added else rows
         g = Grouped(data, parent, codes if self.grouping.sources else None, keys, False)
 
+        # The Series that the user passed, under their own names.
         given = {label: rows[label].rename(self.joined[label]) for label in added}
         designs: dict[str, Any] = {
             option: [given.get(label, label) for label in labels]
@@ -90,7 +94,8 @@ def prepare(source: DaskInput, spec: Spec, options: Options) -> tuple[Any, Porta
     """A Dask DataFrame of just the columns needed, the call on it, and the call's outline."""
     joined = _Joined(source.parent)
     sources = tuple(joined.label(key, f"key {i}") for i, key in enumerate(source.by))
-    designs: dict[str, Any] = {o: joined.design(o, getattr(options, o)) for o in DESIGNS}
+    designs: dict[str, Any]
+    designs = {name: joined.design(name, getattr(options, name)) for name in DESIGNS}
     design_labels = [label for labels in designs.values() for label in labels or ()]
     frame, empty = joined.frame, objects.empty(joined.frame)
 
@@ -121,7 +126,9 @@ def prepare(source: DaskInput, spec: Spec, options: Options) -> tuple[Any, Porta
     return frame, call, call.outline(objects.empty(frame), keys)
 
 
-def _selected(source: DaskInput, keys: Sequence[Any]) -> tuple[list[Any], tuple[Any] | None]:
+def _selected(
+    source: DaskInput, keys: Sequence[Any]
+) -> tuple[list[Hashable], tuple[Hashable] | None]:
     if source.parent.ndim == 1:
         return [_VALUES], (source.parent.name,)
     if source.selection is None:

@@ -21,6 +21,7 @@ from pdboot._results import fits, table
 from pdboot._statistics.base import Statistic
 from pdboot._typing import Floats
 
+Labels = list[Hashable]
 Reads = tuple[int, ...]  # the positions of the columns that one result is computed from
 
 
@@ -88,7 +89,7 @@ def job_of(
     return Job(layout, requests, options, g.keys, data.index, clusters, matching)
 
 
-def _wanted(g: Grouped, spec: specs.Spec, design: list[Any]) -> dict[Statistic, dict[int, Reads]]:
+def _wanted(g: Grouped, spec: specs.Spec, design: Labels) -> dict[Statistic, dict[int, Reads]]:
     """For each statistic, where each result comes within a group and what it reads."""
     results = spec.of_single_columns(
         lambda: every_column(g.data, g.selected, design), lambda label: _positions(g.data, label)
@@ -102,7 +103,7 @@ def _wanted(g: Grouped, spec: specs.Spec, design: list[Any]) -> dict[Statistic, 
     return wanted
 
 
-def every_column(data: pd.Series | pd.DataFrame, selected: bool, design: list[Any]) -> list[int]:
+def every_column(data: pd.Series | pd.DataFrame, selected: bool, design: Labels) -> list[int]:
     """The positions of the columns to summarise, leaving aside those labelled as in `design`."""
     if data.ndim == 1:
         return [0]
@@ -171,7 +172,7 @@ class _Columns:
         kinds = [specs.result_kind(statistic, self._kinds[i], self.labels[i]) for i in read]
         return kinds[0]
 
-    def for_block_length(self, design_columns: list[Hashable], needed: bool) -> Floats:
+    def for_block_length(self, design_columns: Labels, needed: bool) -> Floats:
         """The numeric columns, from which a function of whole rows gets its block length."""
         if not needed:
             return np.empty((1, 0, len(self._data)))

@@ -44,8 +44,8 @@ def job_of(
 ) -> Job:
     """A request for each target.
 
-    `read` gives a target's arrays, each shaped as its cells and then its rows. `indexes` label the
-    cells in errors, and in the tables of a fit.
+    `design` has an array for each of ``rows.roles``. `read` gives a target's arrays, each shaped as
+    its cells and then its rows. `indexes` label the cells in errors, and in the tables of a fit.
     """
     layout = rows.layout(design)
     designs.check_time_order(rows.index, layout)
