@@ -51,15 +51,17 @@ class PortableCall:
         parent = data if _VALUES in rows.columns else rows.drop(columns=added) if added else rows
         g = Grouped(data, parent, codes if self.grouping.sources else None, keys, False)
 
-        # The Series that the user passed, under their own names.
-        given = {label: rows[label].rename(self.joined[label]) for label in added}
         designs: dict[str, Any] = {
-            option: [given.get(label, label) for label in labels]
+            option: [self._design(rows, label) for label in labels]
             for option in DESIGNS
             if (labels := getattr(self.options, option))
         }
         job = job_of(g, self.spec, dataclasses.replace(self.options, **designs), matching)
         return dataclasses.replace(job, complete=False)
+
+    def _design(self, rows: pd.DataFrame, label: Hashable) -> Any:
+        """The name or the Series that the user passed."""
+        return rows[label].rename(self.joined[label]) if label in self.joined else label
 
     def outline(self, empty: pd.DataFrame, keys: pd.DataFrame) -> Job:
         """The job without rows or groups, which checks the call and names the results."""
