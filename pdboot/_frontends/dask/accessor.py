@@ -14,8 +14,8 @@ from pdboot._pipeline.job import Job
 from pdboot._pipeline.options import Option, Options
 
 _GATHER = (
-    "bool, optional: True brings each group's rows to one worker, where every statistic works. "
-    "False leaves them in place, for moment statistics of any size. By default True for groups."
+    "True brings each group's rows to one worker, where every statistic works. False leaves them "
+    "in place, for moment statistics of any size. By default True for groups, else False."
 )
 
 

@@ -21,9 +21,7 @@ from pdboot._pipeline.options import Option, Options
 from pdboot._results import cells, dataset, fits
 from pdboot._results.cells import Slot, Target
 
-_DIM = (
-    "name or list of names: The dimensions to resample along; by default all, or the grouped ones."
-)
+_DIM = "A name or a list: the dimensions to resample along. By default all, or the grouped ones."
 
 
 class _Xarray(Accessor):
