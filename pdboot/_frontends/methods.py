@@ -227,13 +227,10 @@ class Accessor(ABC):
         1    1.359736
         Name: estimate, dtype: float64
         """
-        return self._call(
-            functools.partial(self._contrast, reference=reference),
-            stat,
-            options,
-            contrast=checks.choice("difference", "ratio")("kind", kind),
-            simultaneous=checks.flag("simultaneous", simultaneous),
-        )
+        contrast = checks.choice("difference", "ratio")("kind", kind)
+        fixed = {"contrast": contrast, "simultaneous": checks.flag("simultaneous", simultaneous)}
+        run = functools.partial(self._contrast, reference=reference)
+        return self._call(run, stat, options, **fixed)
 
 
 def _documented(method: Callable[..., Any], resampler: str, extra: dict[str, Option]) -> Any:

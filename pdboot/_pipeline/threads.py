@@ -134,7 +134,7 @@ def run_all(work: Sequence[Work], options: Options, advice: Callable[[], str]) -
     try:
         done, shared = {}, Runner(pool, workers, options.executor)
         for i in sorted(set(range(len(work))) - set(small)):
-            done[i] = _quietly(functools.partial(run, work[i], shared))
+            done[i] = quietly(run, work[i], shared)
         calls = (functools.partial(run, work[i], SERIAL) for i in small)
         with contextlib.closing(_in_order(pool, calls, 16 * workers)) as results:
             done.update(zip(small, results, strict=True))
@@ -165,10 +165,10 @@ def _reuse_freed_memory() -> None:
     np.empty(2**24, np.uint8)
 
 
-def _quietly(call: Callable[[], T]) -> T:
+def quietly(call: Callable[..., T], *arguments: Any) -> T:
     # Undefined resamples are counted and noted. The error state belongs to the thread.
     with np.errstate(all="ignore"):
-        return call()
+        return call(*arguments)
 
 
 def _timed(task: Task, start: int, stop: int) -> tuple[float, Floats]:
@@ -206,7 +206,7 @@ def _in_order(
     waiting: deque[Future[T]] = deque()
     try:
         for call in calls:
-            waiting.append(where.submit(_quietly, call))
+            waiting.append(where.submit(quietly, call))
             if len(waiting) >= ahead:
                 yield waiting.popleft().result()
         while waiting:

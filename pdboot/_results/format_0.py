@@ -15,29 +15,18 @@ from pdboot._records import RECORDS, LostFunction
 from pdboot._statistics import registry
 
 
-class _Old:
-    """An object of the class with this one's name. A named tuple's fields are ``arguments``."""
-
-    arguments: tuple[Any, ...]
-
-    def __new__(cls, *arguments: Any) -> Any:
-        old = super().__new__(cls)
-        old.arguments = arguments
-        return old
-
-
 class _Unpickler(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
         if module.partition(".")[0] != "pdboot" or name in ("BootstrapFit", "JackknifeFit"):
             return super().find_class(module, name)
-        if name in ("NUMBER", "Kind"):
-            return RECORDS["kind"] if name == "Kind" else RECORDS["kind"]("number")
-        return Name if name == "Name" else type(name, (_Old,), {})
+        if name in ("Kind", "Name", "Derivatives"):  # made from the same arguments today
+            return RECORDS[name.lower()]
+        return RECORDS["kind"]("number") if name == "NUMBER" else type(name, (), {})
 
 
 def _filled(record: str, old: Any, **changes: Any) -> Any:
-    names = [field.name for field in dataclasses.fields(RECORDS[record])]
-    return RECORDS[record](**{n: vars(old)[n] for n in names if n in vars(old)} | changes)
+    made, names = RECORDS[record], RECORDS[record].__match_args__
+    return old and made(**{n: v for n, v in vars(old).items() if n in names} | changes)
 
 
 def contents_of(data: bytes) -> list[Any]:
@@ -58,11 +47,9 @@ def contents_of(data: bytes) -> list[Any]:
         names = [named.names[code] for code in named.codes[own]] if part.outputs else None
         parts.append(_part(part, job, lanes["estimate"][own], names))
         first = own.stop
-    grid = old.get("_grid") and _filled(
-        "grid",
-        old["_grid"],
-        targets=[_filled("target", t, statistic=_statistic(t.statistic)) for t in old["_targets"]],
-    )
+    grid_targets = old.get("_targets", [])
+    targets = [_filled("target", t, statistic=_statistic(t.statistic)) for t in grid_targets]
+    grid = _filled("grid", old.get("_grid"), targets=targets)
     return [job, parts, Results(lanes | {"name": named.codes}, named.names), grid]
 
 
@@ -94,7 +81,7 @@ def _binder(old: Any, layout: Any) -> Any:
 
 
 def _part(old: Any, job: Any, estimate: Any, names: list[Name] | None) -> Any:
-    design = old.batch.design and _filled("design", old.batch.design)
+    design = _filled("design", old.batch.design)
     request, memo = job.requests[old.request], old.memo
     batch = _filled("batch", old.batch, layout=job.layout, request=request, design=design)
     part = RECORDS["part"](old.request, batch, names=names, grown="grown" in memo)
@@ -103,11 +90,9 @@ def _part(old: Any, job: Any, estimate: Any, names: list[Name] | None) -> Any:
     part.estimate, part.finite = estimate, old.sample.finite
     scheme = job.options.scheme_type.of(design, job.layout.streams[:0], False, job.options)
     part.size, part.replicates = memo.get("size", scheme.size), memo.get("replicates")
-    part.deleted = memo.get("deleted") and _filled("deleted", memo["deleted"])
-    part.deleted_singly = memo.get("singly") and _filled("deleted", memo["singly"])
-    part.derivatives = memo.get("derivatives") and RECORDS["derivatives"](
-        *memo["derivatives"].arguments
-    )
+    part.deleted = _filled("deleted", memo.get("deleted"))
+    part.deleted_singly = _filled("deleted", memo.get("singly"))
+    part.derivatives = memo.get("derivatives")
     if jackknife := memo.get("jackknife"):
         deleted = _filled("deleted", jackknife.deleted)
         if job.options.kind == "delete-d":

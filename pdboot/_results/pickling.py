@@ -16,6 +16,7 @@ from pdboot._statistics.base import Statistic
 from pdboot._version import __version__
 
 FORMAT = 1
+_OF_A_STATISTIC = ("recipe", "name", "columns")
 
 
 def state_of(contents: Any) -> dict[str, Any]:
@@ -29,7 +30,10 @@ def state_of(contents: Any) -> dict[str, Any]:
             if isinstance(value, Statistic):
                 name, fields = "statistic", {n: getattr(value, n) for n in _OF_A_STATISTIC}
             elif type(value) in names:
-                name, fields = names[type(value)], {n: getattr(value, n) for n in _fields(value)}
+                name, fields = (
+                    names[type(value)],
+                    {n: getattr(value, n) for n in value.__match_args__},
+                )
             elif type(value) is dict:
                 name, fields = "dict", {"items": list(value.items())}
             elif callable(value):
@@ -65,17 +69,8 @@ def contents_of(state: Any) -> Any:
     return built(state["contents"])
 
 
-_OF_A_STATISTIC = ("recipe", "name", "columns")
-
-
 def _statistic(recipe: tuple[Any, ...], **labels: Any) -> Statistic:
     return dataclasses.replace(registry.made(*recipe), **labels)
-
-
-def _fields(record: Any) -> list[str]:
-    return getattr(record, "_fields", None) or [
-        f.name for f in dataclasses.fields(record) if f.init
-    ]
 
 
 def _pickled(function: Any) -> bytes | None:

@@ -12,7 +12,6 @@ from pandas.testing import assert_frame_equal
 
 import pdboot
 from pdboot._records import RECORDS
-from pdboot._results import pickling
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdboot.ResamplingWarning")
 
@@ -47,7 +46,7 @@ FORMAT_1 = {
 
 def test_format_1_keeps_its_records_and_fields():
     for name, fields in FORMAT_1.items():
-        assert set(fields.split()) <= set(pickling._fields(RECORDS[name])), name
+        assert set(fields.split()) <= set(RECORDS[name].__match_args__), name
 
 
 @pytest.mark.parametrize("name", released.FITS)

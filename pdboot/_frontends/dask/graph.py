@@ -14,6 +14,7 @@ import pandas as pd
 
 from pdboot._arrays import spans
 from pdboot._frontends.dask.objects import Expr, new_collection
+from pdboot._pipeline.threads import quietly
 
 Key: TypeAlias = Any
 
@@ -27,7 +28,7 @@ class Graph:
 
     def add(self, function: Callable[..., Any], *arguments: Key | list[Key] | int) -> Key:
         key = (f"pdboot-{function.__name__}-{self._token}", len(self.tasks))
-        self.tasks[key] = (function, *arguments)
+        self.tasks[key] = (functools.partial(quietly, function), *arguments)
         return key
 
     def constant(self, value: Any) -> Key:

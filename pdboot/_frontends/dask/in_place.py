@@ -1,6 +1,7 @@
 """Moment statistics without moving rows: the passes of ``_pipeline.split`` as Dask tasks."""
 
 import functools
+import itertools
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,7 +20,7 @@ from pdboot._frontends.dask.keys import Groups
 from pdboot._frontends.keys import key_hashes
 from pdboot._inference.summary import blank
 from pdboot._pipeline import split
-from pdboot._pipeline.job import Job, Results
+from pdboot._pipeline.job import COUNTS, Job, Results
 from pdboot._pipeline.split import Deletions, Extent, Rows, SplitLane, Sums
 from pdboot._pipeline.threads import Work, run_all
 from pdboot._random.stream import group_keys
@@ -44,10 +45,11 @@ class Surveyed(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Census:
+    call: PortableCall
+    outline: Job
     groups: Groups
-    present: Counter[Lane]
     missing: Counter[Lane]
-    lanes: dict[Lane, SplitLane]  # those that have something to compute
+    lanes: dict[Lane, SplitLane]  # those that have rows
     stretches: dict[tuple[Lane, int], tuple[int, int]]  # by partition: rows before it, and its own
 
 
@@ -56,25 +58,13 @@ def lazy_table(frame: Any, call: PortableCall, outline: Job) -> Any:
 
 
 def _lay_out(call: PortableCall, outline: Job, graph: Graph, keys: list[Key]) -> Key:
-    shared, named = graph.constant(call), graph.constant(outline)
-    partitions = list(enumerate(keys))
-    surveyed = [graph.add(survey, shared, rows) for _, rows in partitions]
-    census = graph.add(take_census, shared, named, surveyed)
-    sums = graph.reduce(merge, [graph.add(resample, shared, census, *p) for p in partitions])
+    shared, partitions = graph.constant(call), list(enumerate(keys))
+    surveyed = [graph.add(survey, shared, rows) for rows in keys]
+    census = graph.add(take_census, shared, graph.constant(outline), surveyed)
+    sums = graph.reduce(merge, [graph.add(resample, census, *p) for p in partitions])
     totals = graph.add(totals_of, sums)
-    deleted = [graph.add(delete, shared, census, totals, *p) for p in partitions]
-    return graph.add(tabulate, shared, named, census, sums, graph.reduce(merge, deleted))
-
-
-def _quiet(task: Any) -> Any:
-    """Undefined values are noted in the table."""
-
-    @functools.wraps(task)
-    def quiet(*arguments: Any) -> Any:
-        with np.errstate(all="ignore"):
-            return task(*arguments)
-
-    return quiet
+    deleted = graph.reduce(merge, [graph.add(delete, census, totals, *p) for p in partitions])
+    return graph.add(tabulate, census, sums, deleted)
 
 
 def _lanes(call: PortableCall, rows: pd.DataFrame) -> Iterator[tuple[Lane, Rows, int]]:
@@ -96,7 +86,6 @@ def _lanes(call: PortableCall, rows: pd.DataFrame) -> Iterator[tuple[Lane, Rows,
                 yield Lane(hashed, number, column), found, int(layout.sizes[group]) - found.size
 
 
-@_quiet
 def survey(call: PortableCall, rows: pd.DataFrame) -> Surveyed:
     for label in call.columns:
         if rows[label].dtype != object:
@@ -115,11 +104,10 @@ def survey(call: PortableCall, rows: pd.DataFrame) -> Surveyed:
     return found
 
 
-@_quiet
 def take_census(call: PortableCall, outline: Job, surveyed: list[Surveyed]) -> Census:
     options = call.options
     groups = call.grouping.groups(dask_keys.merge([found.keys for found in surveyed]))
-    census = Census(groups, Counter(), Counter(), {}, {})
+    census = Census(call, outline, groups, Counter(), {}, {})
     by_lane: dict[Lane, dict[int, Extent]] = defaultdict(dict)
     for number, found in enumerate(surveyed):
         census.missing.update(found.missing)
@@ -131,15 +119,12 @@ def take_census(call: PortableCall, outline: Job, surveyed: list[Surveyed]) -> C
             "it is meant for a few large groups, so pass gather=True or lower n_resamples"
         )
     for lane, parts in by_lane.items():
-        extent = Extent.merged(list(parts.values()))
-        census.present[lane] = extent.size
-        if options.skipna or not census.missing[lane]:
-            statistic = outline.requests[lane.request].statistic
-            stream = group_keys(options.rng or 0, np.array([lane.group], np.uint64))
-            census.lanes[lane] = SplitLane.of(extent, statistic, stream, options)
-            firsts = offsets_of(np.array([part.size for part in parts.values()])).tolist()
-            for (number, part), first in zip(parts.items(), firsts, strict=False):
-                census.stretches[lane, number] = first, part.size
+        extent, request = Extent.merged([*parts.values()]), outline.requests[lane.request]
+        stream = group_keys(options.rng or 0, np.array([lane.group], np.uint64))
+        census.lanes[lane] = SplitLane.of(extent, request.statistic, stream, options)
+        firsts = offsets_of(np.array([part.size for part in parts.values()])).tolist()
+        for (number, part), first in zip(parts.items(), firsts, strict=False):
+            census.stretches[lane, number] = first, part.size
     return census
 
 
@@ -147,32 +132,26 @@ def _resamples(call: PortableCall) -> int:
     return int(call.options.n_resamples) if call.options.scheme_type.random else 0
 
 
-def _stretches(
-    call: PortableCall, census: Census, number: int, rows: pd.DataFrame
-) -> Iterator[tuple[Lane, Rows, int]]:
+def _stretches(census: Census, number: int, rows: pd.DataFrame) -> Iterator[tuple[Lane, Rows, int]]:
     """The lanes' rows in partition ``number``, and how many come before them."""
-    for lane, own, _ in _lanes(call, rows):
-        if lane in census.lanes:
-            first, size = census.stretches.get((lane, number), (0, 0))
-            _check_rows(size == own.size)
-            if size:
-                yield lane, own, first
+    for lane, own, _ in _lanes(census.call, rows):
+        first, size = census.stretches.get((lane, number), (0, 0))
+        _check_rows(size == own.size)
+        if size and (census.call.options.skipna or not census.missing[lane]):
+            yield lane, own, first
 
 
-@_quiet
-def resample(
-    call: PortableCall, census: Census, number: int, rows: pd.DataFrame
-) -> dict[Lane, Sums]:
+def resample(census: Census, number: int, rows: pd.DataFrame) -> dict[Lane, Sums]:
     sharing: dict[tuple[int, ...], dict[Lane, Rows]] = defaultdict(dict)
-    for lane, own, first in _stretches(call, census, number, rows):
-        sharing[lane.group, census.present[lane], first, own.size][lane] = own
+    for lane, own, first in _stretches(census, number, rows):
+        sharing[lane.group, census.lanes[lane].extent.size, first, own.size][lane] = own
     found = {}
     for (*_, first, size), lanes in sharing.items():
         pairs = [(census.lanes[lane], own) for lane, own in lanes.items()]
         drawn = [0] * len(pairs)
-        if count := _resamples(call):
+        if count := _resamples(census.call):
             work = Work(functools.partial(split.resampled, pairs, first), count, size * count, True)
-            (drawn,) = run_all([work], call.options, str)
+            (drawn,) = run_all([work], census.call.options, str)
         for lane, (whole, own), sums in zip(lanes, pairs, drawn, strict=True):
             found[lane] = Sums(whole.totals(own, first), sums)
     return found
@@ -183,7 +162,6 @@ def _check_rows(add_up: bool) -> None:
         raise RuntimeError("a partition changed between two readings; .persist() the data")
 
 
-@_quiet
 def merge(parts: list[dict[Lane, Any]]) -> dict[Lane, Any]:
     by_lane = defaultdict(list)
     for part in parts:
@@ -197,51 +175,25 @@ def totals_of(sums: dict[Lane, Sums]) -> dict[Lane, Totals]:
     return {lane: found.totals for lane, found in sums.items()}
 
 
-@_quiet
-def delete(
-    call: PortableCall, census: Census, totals: dict[Lane, Totals], number: int, rows: pd.DataFrame
-) -> dict[Lane, Deletions]:
-    stretches = _stretches(call, census, number, rows)
+def delete(census: Census, totals: Any, number: int, rows: pd.DataFrame) -> dict[Lane, Deletions]:
+    stretches = _stretches(census, number, rows)
     return {k: census.lanes[k].deletions(own, first, totals[k]) for k, own, first in stretches}
 
 
-@_quiet
-def tabulate(
-    call: PortableCall,
-    outline: Job,
-    census: Census,
-    sums: dict[Lane, Sums],
-    deletions: dict[Lane, Deletions],
-) -> pd.DataFrame:
-    def results(lane: Lane) -> Results:
-        request, n, missing = (
-            outline.requests[lane.request],
-            census.present[lane],
-            census.missing[lane],
-        )
-        if lane in census.lanes:
+def tabulate(census: Census, sums: dict[Lane, Sums], deletions: dict[Lane, Deletions]) -> Any:
+    call, requests, pieces = census.call, census.outline.requests, []
+    columns = [(i, j) for i, request in enumerate(requests) for j in range(len(request.names))]
+    for (group, hashed), (i, j) in itertools.product(enumerate(census.groups.hashes), columns):
+        lane, request = Lane(int(hashed), i, j), requests[i]
+        n = census.lanes[lane].extent.size if lane in census.lanes else 0
+        if (missing := census.missing[lane]) and not call.options.skipna:
+            found, n = blank(np.array([np.nan]), _notes.NONFINITE, call.options), n + missing
+        elif not n:
+            found = blank(np.array([request.statistic.when_empty]), _notes.EMPTY, call.options)
+        else:
             _check_rows(lane in sums and sums[lane].totals.strata[-1] == n)
             _check_rows(lane in deletions and deletions[lane].shifts.sizes.sum() == n)
             found = census.lanes[lane].summary(sums[lane], deletions[lane])
-        elif missing and not call.options.skipna:
-            found, n = blank(np.array([np.nan]), _notes.NONFINITE, call.options), n + missing
-        else:
-            found = blank(np.array([request.statistic.when_empty]), _notes.EMPTY, call.options)
-        group = census.groups.hashes.get_loc(np.uint64(lane.group))
-        counts = lane._asdict() | {
-            "group": group,
-            "name": 0,
-            "n": n,
-            "n_missing": missing,
-            "block": 0,
-        }
-        found |= {name: np.array([count], np.int64) for name, count in counts.items()}
-        return Results(found, [request.names[lane.column]])
-
-    each = [
-        results(Lane(hashed, number, column))
-        for hashed in census.groups.hashes.tolist()
-        for number, request in enumerate(outline.requests)
-        for column in range(len(request.names))
-    ]
-    return call.table(census.groups.keys, each) if each else call.blank_table(outline)
+        counts = np.array([i, group, j, 0, n, missing, 0], np.int64)[:, None]
+        pieces.append(Results(found | dict(zip(COUNTS, counts, strict=True)), [request.names[j]]))
+    return call.table(census.groups.keys, pieces) if pieces else call.blank_table(census.outline)

@@ -212,9 +212,8 @@ class BoundFunction:
 
     def _call(self, rows: Ints, new: ids.Ids, weights: Floats | None) -> Any:
         if self._array is not None and type(self._data) is pd.Series:  # thrice as quick as take
-            data = pd.Series(
-                self._array[rows], self._data.index[rows], name=self._data.name, copy=False
-            )
+            index = self._data.index[rows]
+            data = pd.Series(self._array[rows], index, name=self._data.name, copy=False)
         else:
             data = self._data.take(rows, axis=0)
         ids.relabel(data, new | {ids.LABELS: range(len(rows))} if self._ignore_index else new)

@@ -138,9 +138,7 @@ def _key_frame(levels: Sequence[pd.Index]) -> pd.DataFrame:
             count += 1
             name = f"{stem}_{count}"
         names.append(name)
-    keys = pd.DataFrame(
-        {i: pd.Series(level.array, dtype=level.dtype) for i, level in enumerate(levels)}
-    )
+    keys = pd.DataFrame(dict(enumerate(pd.Series(own.array, dtype=own.dtype) for own in levels)))
     keys.columns = pd.Index(names, tupleize_cols=False)
     return keys
 
