@@ -17,7 +17,7 @@ def joined(parts: list[Floats]) -> Floats:
 
 
 def offsets_of(sizes: Array) -> Ints:
-    offsets = np.zeros(len(sizes) + 1, np.int64)
+    offsets = np.zeros(len(sizes) + 1, np.intp)
     np.cumsum(sizes, out=offsets[1:])
     return offsets
 

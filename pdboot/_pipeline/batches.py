@@ -110,7 +110,7 @@ def _count_missing(layout: Layout, request: Request) -> Ints:
     """(groups, columns)."""
     shape = (len(layout.streams), len(request.values))
     if request.missing is None:
-        return np.zeros(shape, np.int64)
+        return np.zeros(shape, np.intp)
     if layout.codes is None:
         return np.count_nonzero(request.missing, axis=-1)[None]
     columns, rows = np.nonzero(request.missing)

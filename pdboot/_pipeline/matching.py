@@ -45,7 +45,7 @@ class Matching:
         if layout.clusters is None or layout.codes is None:
             return None
         kept = layout.codes >= 0
-        count = layout.clusters.max(initial=0) + 1
+        count = np.int64(layout.clusters.max(initial=0) + 1)
         pairs = pd.unique(layout.codes[kept] * count + layout.clusters[kept])
         groups, clusters = np.divmod(pairs, count)
         shared = pd.Index(self.families[groups] * count + clusters).duplicated()

@@ -43,4 +43,4 @@ def resample_keys(keys: Keys, purpose: Purpose, start: int, stop: int) -> Keys:
 
 def below(words: Keys, bound: int) -> Ints:
     """Whole numbers from 0 to ``bound - 1``, uniform to within ``bound / 2**52``."""
-    return (uniform(words) * bound).astype(np.int64)
+    return (uniform(words) * bound).astype(np.intp)

@@ -81,7 +81,7 @@ class Tiles:
         shape = (len(keys), stop - start, self.units)
         if len(self.table) == 1 and not compiled:
             return next(self._draw(keys, start, stop))[0].reshape(shape)
-        out = np.empty(shape, np.int64)
+        out = np.empty(shape, np.intp)
         if compiled:
             _kernels.drawing().list_draws(*self._arguments(keys, start, stop), out)
             return out
@@ -101,7 +101,7 @@ class Tiles:
             (units + _row_starts(shape)[..., None])[used].ravel()
             for units, _, used in self._draw(keys, start, stop)
         ]
-        out.reshape(-1)[:] = np.bincount(np.concatenate(places), minlength=out.size)
+        out.reshape(-1)[:] = np.bincount(np.concatenate(places, dtype=np.intp), minlength=out.size)
         return out
 
     def compiled_sums(self, keys: Keys, start: int, stop: int, features: Floats) -> Floats:

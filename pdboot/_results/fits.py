@@ -49,7 +49,7 @@ class BootstrapFit(Fit):
         number = self._group_number(group)
         estimate = self._drawn_estimate(number, column)
         if estimate.design is None:
-            return np.empty((0, 0), np.int64)
+            return np.empty((0, 0), np.intp)
         scheme = estimate.scheme(self._job.options)
         if not scheme.whole:
             raise ValueError(

@@ -57,7 +57,7 @@ def best_lengths(values: Floats, kind: str) -> Ints:
     """
     n = values.shape[-1]
     if n < 3:
-        return np.ones(values.shape[:-1], np.int64)
+        return np.ones(values.shape[:-1], np.intp)
     known = np.isfinite(values)
     x = np.where(known, values, 0)
     x = np.where(known, x - x.sum(axis=-1, keepdims=True) / known.sum(axis=-1, keepdims=True), 0)
@@ -79,4 +79,4 @@ def best_lengths(values: Floats, kind: str) -> Ints:
     ratio = 2 * (tapered * lags).sum(axis=-1) / (2 * tapered.sum(axis=-1) - products[..., 0])
     length = np.cbrt(ratio * ratio * n * (1 if kind == "stationary" else 1.5))
     longest = np.ceil(min(3 * np.sqrt(n), n / 3))
-    return np.clip(np.ceil(np.nan_to_num(length)), 1, longest).astype(np.int64)
+    return np.clip(np.ceil(np.nan_to_num(length)), 1, longest).astype(np.intp)

@@ -91,7 +91,7 @@ class DeleteD(Scheme):
         """Frozen: a subset reads its key's words in turn until enough units are distinct."""
         keys = resample_keys(self.streams, Purpose.SUBSETS, start, stop).ravel()
         units = self.design.units
-        read, lacking = np.zeros(len(keys), np.int64), np.full(len(keys), self._chosen)
+        read, lacking = np.zeros(len(keys), np.intp), np.full(len(keys), self._chosen)
         while lacking.any():
             subset = np.repeat(np.arange(len(keys)), lacking)
             drawn = below(word(keys[subset], _arrays.ranges(read, lacking)), units)
@@ -99,7 +99,7 @@ class DeleteD(Scheme):
             read += lacking
             open_ = np.flatnonzero(lacking)
             bits = np.packbits(chosen[open_], axis=-1)
-            lacking[open_] = self._chosen - _ONES.take(bits).sum(axis=-1, dtype=np.int64)
+            lacking[open_] = self._chosen - _ONES.take(bits).sum(axis=-1, dtype=np.intp)
 
 
 _ONES = np.array([byte.bit_count() for byte in range(256)], np.uint8)

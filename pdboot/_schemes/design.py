@@ -146,7 +146,7 @@ def arrange(
     count = clusters.max() + 1
     offsets = np.array([0, count])
     if strata is not None:
-        stratum = np.empty(count, np.int64)
+        stratum = np.empty(count, np.intp)
         stratum[clusters] = _arrays.by_first_appearance(strata)
         clusters = np.argsort(_arrays.stable_order(stratum))[clusters]
         offsets = _arrays.offsets_of(np.bincount(stratum))

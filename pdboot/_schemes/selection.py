@@ -37,4 +37,4 @@ def from_tails(values: Floats, positions: Ints) -> Floats | None:
 
 def counts(mask: Bools) -> Ints:
     """Of True along the last axis; twice as quick as ``count_nonzero``."""
-    return mask.view(np.uint8).sum(axis=-1, dtype=np.uint32).astype(np.int64)
+    return mask.view(np.uint8).sum(axis=-1, dtype=np.uint32).astype(np.intp)

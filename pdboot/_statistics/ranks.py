@@ -61,7 +61,7 @@ def _levels_of(values: Floats) -> Ints:
     """Number the distinct values along the last axis from 0, in increasing order."""
     order = np.argsort(values, axis=-1)
     ordered = np.take_along_axis(values, order, axis=-1)
-    rises = np.zeros(values.shape, np.int64)
+    rises = np.zeros(values.shape, np.intp)
     rises[..., 1:] = ordered[..., 1:] != ordered[..., :-1]
     levels = np.empty_like(rises)
     np.put_along_axis(levels, order, np.cumsum(rises, axis=-1), axis=-1)

@@ -64,6 +64,7 @@ def trimmed_mean(share: float) -> Window:
     )
 
 
+@dataclass(eq=False)
 class WindowSample(RowSample):
     """The data is sorted once; a resample is then only a count per unit."""
 

@@ -65,7 +65,7 @@ class PortableCall:
 
     def outline(self, empty: pd.DataFrame, keys: pd.DataFrame) -> Job:
         """The job without rows or groups, which checks the call and names the results."""
-        job = self.job(empty, np.empty(0, np.int64), keys.iloc[: int(not self.grouping.sources)])
+        job = self.job(empty, np.empty(0, np.intp), keys.iloc[: int(not self.grouping.sources)])
         return dataclasses.replace(job, keys=job.keys.iloc[:0])
 
     def table(self, keys: pd.DataFrame, found: Sequence[Results], references: Any = None) -> Any:

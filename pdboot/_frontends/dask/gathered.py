@@ -171,6 +171,6 @@ def tabulate(
     _check_rows((arrivals[roster.sizes > 0] == 1).all())
     deserted = np.flatnonzero(arrivals == 0)  # the groups of families without rows
     if len(deserted) or not results:
-        results.append(_results(plan, roster, deserted, plan.empty, np.empty(0, np.int64)))
+        results.append(_results(plan, roster, deserted, plan.empty, np.empty(0, np.intp)))
     references = None if roster.matching is None else roster.matching.labels
     return plan.call.table(roster.groups.keys, results, references)

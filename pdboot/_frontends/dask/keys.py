@@ -28,7 +28,7 @@ class Grouping:
     def factorize(self, rows: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
         """Each row's position among the distinct keys, and those."""
         if not self.sources:
-            return np.zeros(len(rows), np.int64), pd.DataFrame(index=pd.RangeIndex(1))
+            return np.zeros(len(rows), np.intp), pd.DataFrame(index=pd.RangeIndex(1))
         found = (_values(rows, source) for source in self.sources)
         columns = {i: pd.Series(key.array, dtype=key.dtype) for i, key in enumerate(found)}
         return _factorize(pd.DataFrame(columns, copy=False))
@@ -80,7 +80,7 @@ def _values(rows: pd.DataFrame, source: Any) -> pd.Series | pd.Index:
 
 
 def _factorize(keys: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
-    codes = np.zeros(len(keys), np.int64)
+    codes = np.zeros(len(keys), np.intp)
     for _, key in keys.items():
         own, distinct = pd.factorize(key)
         codes = pd.factorize(codes * (len(distinct) + 1) + own + 1)[0]

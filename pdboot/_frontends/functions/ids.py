@@ -136,7 +136,7 @@ class Probe:
             codes, distinct = pd.factorize(values)
         except (TypeError, NotImplementedError):  # lists and the like
             return None
-        owner = np.zeros(len(distinct) + 1, np.int64)
+        owner = np.zeros(len(distinct) + 1, np.intp)
         owner[codes] = self._units
         unique = len(distinct) == np.count_nonzero(codes >= 0)
         measured = unique and distinct.dtype.kind == "f" and (distinct.to_numpy() % 1).any()

@@ -62,7 +62,7 @@ def source_of(obj: Any) -> XarrayInput:
             "SeasonGrouper(['MAMJ', 'SOND'])"
         )
     if codes.dtype.kind == "f":  # older versions unstack the codes, which can fill in NaN
-        codes = codes.fillna(-1).astype(np.int64)
+        codes = codes.fillna(-1).astype(np.intp)
     resampled = isinstance(obj, DataArrayResample | DatasetResample)
     groupers = {obj._dim if resampled else grouper.name: grouper for grouper in obj.groupers}
     levels, added = {name: grouper.full_index for name, grouper in groupers.items()}, xr.Dataset()

@@ -46,7 +46,7 @@ class PendingLayout:
         found: dict[str, Any] = {option: [] for option in DESIGNS}
         for (option, name), array in zip(self.roles, values, strict=True):
             if option == _GROUPS:
-                codes = array.astype(np.int64).ravel()
+                codes = array.astype(np.intp).ravel()
             else:
                 found[option].append((name, pd.Series(array.ravel(), self.index, name=name)))
         size = len(self.index)
