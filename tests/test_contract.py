@@ -13,7 +13,10 @@ import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
+import pdboot.dask  # noqa: F401
 from pdboot._inference.methods import INTERVALS, names
+from pdboot._pipeline.options import parse
+from pdboot._schemes.bayesian import Bayesian
 from pdboot._schemes.registry import BOOTSTRAPS, JACKKNIVES
 from pdboot._statistics import registry
 from pdboot._statistics.moment_form import Moments
@@ -59,6 +62,12 @@ def frame():
     return oracles.sample(N)
 
 
+def served(scheme):
+    """The designs that a bootstrap does not refuse."""
+    refusals = BOOTSTRAPS[scheme].refusals
+    return {label: own for label, own in DESIGNS.items() if not any(refusals(parse("boot", own)))}
+
+
 def differentiable(name):
     stat = STATISTICS[name][0]
     return registry.resolve(stat["x"] if isinstance(stat, dict) else stat).differentiable
@@ -87,11 +96,46 @@ def test_every_registered_statistic_has_a_plain_version():
 @pytest.mark.parametrize("scheme", BOOTSTRAPS)
 @pytest.mark.parametrize("name", STATISTICS)
 def test_a_bootstrap_is_the_loop(frame, name, scheme, engine):
-    for label, design in DESIGNS.items():
+    for label, design in served(scheme).items():
         fit = frame.boot.fit(STATISTICS[name][0], scheme=scheme, **design, **FEW)
         assert_allclose(
-            fit.replicates.iloc[:, 0], looped(name, frame, design, fit), 1e-9, 1e-11, label
+            fit.replicates.iloc[:, 0], looped(name, frame, design, fit), 1e-9, 1e-11, err_msg=label
         )
+
+
+@pytest.mark.parametrize("name", BOOTSTRAPS)
+def test_a_bootstrap_keeps_the_size_of_each_stratum_and_of_the_whole(frame, name):
+    for label, design in served(name).items():
+        fit = frame.boot.fit({"x": "mean"}, scheme=name, **design, **FEW)
+        scheme = fit._parts[0].scheme(fit._job.options)
+        multipliers, strata = scheme.multipliers(0, scheme.size)[0], scheme.design.strata
+        assert multipliers.dtype == (np.uint8 if scheme.whole else float)
+        assert_allclose(scheme.multipliers(7, 9)[0], multipliers[7:9], err_msg=label)
+        if scheme.whole or scheme.draws is not None or len(strata) > 2:
+            sums = np.add.reduceat(multipliers.astype(float), strata[:-1], axis=1)
+            assert_allclose(sums - np.diff(strata) * scheme.draws / strata[-1], 0, atol=1e-9)
+
+
+class Unscaled(Bayesian):
+    """Independent weights, whose total varies."""
+
+    draws = None
+
+    def multipliers(self, start, stop):
+        return self._exponentials(0, self.design.units, start, stop)
+
+
+def test_a_scheme_whose_total_varies(frame, monkeypatch):
+    monkeypatch.setitem(BOOTSTRAPS, "bayesian", Unscaled)
+    options = {"scheme": "bayesian", **FEW}
+    for name, label in itertools.product(STATISTICS, ["rows", "weights", "clusters"]):
+        fit = frame.boot.fit(STATISTICS[name][0], **DESIGNS[label], **options)
+        expected = looped(name, frame, DESIGNS[label], fit)
+        assert_allclose(fit.replicates.iloc[:, 0], expected, 1e-9, 1e-11, err_msg=name)
+    nested = frame.boot.agg(["mean", function], method=["student", "double"], n_inner=9, **options)
+    assert (nested["ci_low"] < nested["estimate"]).all()
+    with pytest.raises(ValueError, match="scheme='bayesian' needs the rows in one place"):
+        dd.from_pandas(frame, npartitions=2).boot.mean(**options)
 
 
 @pytest.mark.parametrize("name", STATISTICS)
@@ -116,13 +160,13 @@ def test_a_jackknife_is_the_loop(frame, name, kind, engine):
             options = DESIGNS[label] | (FEW if JACKKNIVES[kind].random else {})
             fit = frame.jack.fit(stat, kind=kind, **options)
             expected = looped(name, frame, DESIGNS[label], fit)
-            assert_allclose(fit.replicates.iloc[:, 0], expected, 1e-9, 1e-11, label)
+            assert_allclose(fit.replicates.iloc[:, 0], expected, 1e-9, 1e-11, err_msg=label)
 
 
 @pytest.mark.parametrize("scheme", BOOTSTRAPS)
 @pytest.mark.parametrize("name", STATISTICS)
 def test_every_interval_is_found_or_refused_for_a_reason(frame, name, scheme):
-    for label in ("rows", "survey"):
+    for label in served(scheme).keys() & {"rows", "survey"}:
         options = {"scheme": scheme, "n_inner": 5, "n_resamples": 9, "rng": 5, **DESIGNS[label]}
         fit = frame.boot.fit(STATISTICS[name][0], **options)
         for method in [*names("boot"), "auto"]:
@@ -150,7 +194,8 @@ def test_every_front_end_gives_the_same_numbers(frame, name, scheme):
     grid = frame.to_xarray().boot.agg(stat, **options)
     assert_allclose([grid[column].item() for column in NUMBERS], expected.iloc[0])
     parts = dd.from_pandas(frame, npartitions=3)
-    for gather in [True] + [False] * (name in oracles.MOMENTS):
+    in_place = name in oracles.MOMENTS and fit._parts[0].scheme(fit._job.options).draws
+    for gather in [True, False] if in_place else [True]:
         assert_allclose(parts.boot.agg(stat, gather=gather, **options).compute()[NUMBERS], expected)
     later = {"confidence_level": 0.8}
     assert_frame_equal(pickle.loads(pickle.dumps(fit)).summary(**later), fit.summary(**later))

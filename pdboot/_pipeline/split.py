@@ -52,6 +52,8 @@ def obstacles(options: Options, statistics: Sequence[Statistic]) -> Iterator[tup
         yield "jab='plain'", "use 'corrected'"
     if options.kind != "delete-1":
         yield f"kind={options.kind!r}", "use 'delete-1'"
+    if options.scheme_type.of(_design(2), np.zeros(1, np.uint64), False, options).draws is None:
+        yield f"scheme={options.scheme!r}", "use 'ordinary'"
 
 
 class Rows(NamedTuple):

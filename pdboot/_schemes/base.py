@@ -112,7 +112,7 @@ class Scheme(ABC):
 
     @property
     def draws(self) -> int | None:
-        """The units in each resample, or None if that varies."""
+        """The sum of a resample's multipliers; None if it varies, as only real ones' may."""
         return self.design.units
 
     @property
@@ -167,8 +167,9 @@ class Scheme(ABC):
 
 
 def rounded(weights: Floats) -> Ints:
-    """Whole counts that follow the weights' running sum, so each stratum keeps its size."""
-    return np.diff(np.rint(np.cumsum(weights, axis=-1)), prepend=0).astype(np.intp)
+    """n whole counts that follow the weights' running sum, so that strata keep their shares."""
+    reached = np.cumsum(weights / weights.mean(axis=-1, keepdims=True), axis=-1)
+    return np.diff(np.rint(reached), prepend=0).astype(np.intp)
 
 
 def products(multipliers: Array, features: Floats, compiled: bool) -> Floats:

@@ -44,7 +44,7 @@ class Bayesian(Scheme):
             return super().indices(start, stop)
         # Whole blocks, since a row repeated on the spot would pass for serial dependence.
         weights = self._exponentials(0, blocks.units, start, stop)
-        counts = rounded(weights / weights.mean(axis=-1, keepdims=True)).reshape(-1, blocks.units)
+        counts = rounded(weights).reshape(-1, blocks.units)
         rows = (blocks.expand(np.repeat(np.arange(blocks.units), own))[0] for own in counts)
         return np.reshape([np.resize(own, blocks.rows) for own in rows], (*weights.shape[:2], -1))
 

@@ -49,19 +49,24 @@ class MomentSample(Sample):
         return self.form.value(self._sums, self._rows)[:, 0]
 
     def at(self, multipliers: Array) -> Floats:
-        draws = np.repeat(multipliers.sum(axis=-1, dtype=float), self.lanes // len(multipliers), 0)
+        total = np.repeat(multipliers.sum(axis=-1, dtype=float), self.lanes // len(multipliers), 0)
         sums = products(multipliers, self.features, False)
-        return self._of_sums(sums, draws, whole=multipliers.dtype.kind != "f")
+        if multipliers.dtype.kind != "f":
+            return self._of_counts(sums, total)
+        if sums.shape[1] == len(self.statistic.powers):  # no feature holds the units' weights
+            sums = np.concatenate([sums, total[:, None]], axis=1)
+        return self.form.value(sums, self._rows)
 
     def replicates(self, scheme: Scheme, start: int, stop: int) -> Floats:
         if scheme.draws is None:
             return super().replicates(scheme, start, stop)
-        return self._of_sums(scheme.sums(self.features, start, stop), scheme.draws, scheme.whole)
+        sums, draws = scheme.sums(self.features, start, stop), scheme.draws
+        return self._of_counts(sums, draws) if scheme.whole else self.form.value(sums, self._rows)
 
-    def _of_sums(self, sums: Floats, draws: Any, whole: bool) -> Floats:
+    def _of_counts(self, sums: Floats, draws: Any) -> Floats:
         """Fewer units are scaled back up to n, as survey estimates of a total are."""
-        rows = self.form.rows(sums, draws) if whole else self._rows
-        if whole and np.any(draws != self.design.units):
+        rows = self.form.rows(sums, draws)
+        if np.any(draws != self.design.units):
             sums = sums * (self.design.units / np.atleast_2d(draws))[:, None]
         return self.form.value(sums, rows)
 
@@ -163,7 +168,7 @@ class MomentSample(Sample):
         return np.concatenate([self.features, smooth[:, first] * smooth[:, second]], axis=1)
 
     def studentized(self, scheme: Scheme, start: int, stop: int) -> Floats | None:
-        if self.design.stratified or self.design.block:
+        if self.design.stratified or self.design.block or scheme.draws is None:
             return None
         extended = scheme.sums(self._with_products, start, stop)
         sums, products = np.split(extended, [self.features.shape[1]], axis=1)

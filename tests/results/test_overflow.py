@@ -5,7 +5,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import pdboot
 import pdboot.dask
 
 DAYS = pd.Series(np.arange(100, 600).astype("m8[D]").astype("m8[ns]"), name="wait")

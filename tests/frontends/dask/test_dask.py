@@ -398,4 +398,4 @@ def test_refused_once_the_data_is_seen():
 
 
 def test_documents_its_keyword():
-    assert "gather : bool" in dd.Series.boot.mean.__doc__
+    assert "gather : optional\n    True brings" in dd.Series.boot.mean.__doc__
