@@ -49,17 +49,11 @@ def text(bits: int) -> str:
 
 def report(notes: Array) -> None:
     """One warning for the whole result."""
-    if counted := message(notes):
-        warn(counted, ResamplingWarning)
-
-
-def message(notes: Array) -> str:
-    noted = np.count_nonzero(notes)
-    if not noted:
-        return ""
+    if not (noted := np.count_nonzero(notes)):
+        return
     lines = [
         f"\n  {code}: {count} ({meaning})"
         for bit, (code, meaning) in enumerate(_MEANINGS.items())
         if (count := np.count_nonzero(notes >> bit & 1))
     ]
-    return f"{noted} of {notes.size} results have a note:{''.join(lines)}"
+    warn(f"{noted} of {notes.size} results have a note:{''.join(lines)}", ResamplingWarning)

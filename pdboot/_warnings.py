@@ -1,5 +1,6 @@
 """Warnings that point at the user's line."""
 
+import contextlib
 import os
 import sys
 import warnings
@@ -13,6 +14,10 @@ class ResamplingWarning(UserWarning):
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn from the first frame outside this package."""
+    if distributed := sys.modules.get("distributed"):
+        with contextlib.suppress(ValueError):  # on a worker, a plain warning reaches only its log
+            distributed.get_worker()
+            return distributed.warn(message, category)
     package = os.path.dirname(__file__) + os.sep
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):

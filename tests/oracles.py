@@ -58,7 +58,7 @@ def ratio(x, y, w):
 
 
 def gini(x, y, w):
-    return w @ np.abs(x[:, None] - x) @ w / (2 * w.sum() * (w @ x))
+    return (w * x) @ (2 * _mid_ranks(x, w) / w.sum() - 1) / (w @ x)
 
 
 def _mid_ranks(x, w):

@@ -57,12 +57,22 @@ def check_time_order(index: pd.Index, layout: Layout, frame: Any = None) -> None
     """Blocks follow row order. Warn if none of the index's times, or else the frame's, does."""
     if not layout.block or layout.clusters is not None:  # clusters are put in order for the user
         return
-    times = list(filter(_holds_times, map(index.get_level_values, range(index.nlevels))))
+    times = _times_among([index.get_level_values(i) for i in range(index.nlevels)])
     if not times and isinstance(frame, pd.DataFrame):
-        times = [column for _, column in frame.items() if _holds_times(column)]
+        times = _times_among([column for _, column in frame.items()])
     faults = [fault for own in times if (fault := _time_fault(own, layout)) is not None]
     if faults and all(faults):
         warn(f"block takes runs of consecutive rows, and {faults[0]}")
+
+
+def is_time_name(label: Hashable) -> bool:
+    return str(label).lower() in ("year", "date", "period", "wave")
+
+
+def _times_among(keys: list[Any]) -> list[Any]:
+    """Numbers count by their name, but not if several share the job, as year and month do."""
+    named = [key for key in keys if is_time_name(key.name)]
+    return list(filter(_holds_times, keys)) or (named if len(named) == 1 else [])
 
 
 def _holds_times(values: pd.Series | pd.Index) -> bool:

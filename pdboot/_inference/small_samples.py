@@ -17,7 +17,7 @@ _LEAST_ERROR = 0.25  # of the data's standard error
 def _expanded(e: Evidence, p: Floats) -> Floats:
     """Hesterberg's (2015) levels, which undo the plug-in variance and allow for its error."""
     units, freedom = np.reshape(e.units, (-1, 1)), np.reshape(e.freedom, (-1, 1))
-    z = np.sqrt(units / freedom) * scipy.special.stdtrit(freedom, p)
+    z = np.sqrt(units / freedom / e.scheme.spread) * scipy.special.stdtrit(freedom, p)
     return scipy.special.ndtr(np.clip(z, -8, 8))
 
 
@@ -44,6 +44,7 @@ def guarded_student(e: Evidence, p: Floats) -> Bounds:
         errors = np.where(errors > 0, errors / (power * values ** (power - 1)), 0)
     own = intervals.positive(own)[:, None]
     roots = (values - centre[:, None]) / np.fmax(errors, _LEAST_ERROR * own)
+    roots /= np.sqrt(e.scheme.spread) if e.statistic.location else 1
     levels = p if e.statistic.location else _expanded(e, p)
     quantiles, extreme = intervals.distribution_of(e, roots).quantile(1 - levels)
     bounds = np.clip(centre[:, None] - quantiles * own, *e.sample.bounds()) ** power

@@ -289,7 +289,7 @@ class Fit:
         return f'<div class="tex2jax_ignore mathjax_ignore"><p>{self._title()}</p>{rows}</div>'
 
     def _quiet_table(self) -> pd.DataFrame:
-        return table.build(self._job.keys, self._results, self._job.options, report=lambda _: None)
+        return table.build(self._job.keys, self._results, self._job.options, quiet=True)
 
     def _title(self) -> str:
         chosen, count = self._job.options, len(self._results.lanes["name"])

@@ -1,7 +1,7 @@
 """The tidy table."""
 
 import dataclasses
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -33,7 +33,7 @@ def build(
     results: Results,
     options: Options,
     references: pd.Series | None = None,
-    report: Callable[[Array], Any] = _notes.report,
+    quiet: bool = False,
 ) -> pd.DataFrame:
     """``keys`` labels each group, and ``references`` its reference in a contrast."""
     lanes, order = with_overflow_notes(results), results.order()
@@ -43,7 +43,8 @@ def build(
         name: lanes[name][rows] if lanes[name].ndim == 1 else lanes[name][order].ravel()
         for name in shown(lanes, options)
     }
-    report(found["note"])
+    if not quiet:
+        _notes.report(found["note"])
     if _has_times(results.names):
         for name in found.keys() & MEASURES:
             found[name] = _restored(found[name], results.names, codes, name)

@@ -116,6 +116,11 @@ class Scheme(ABC):
         return self.design.units
 
     @property
+    def spread(self) -> float:
+        """A mean's variance over the ordinary bootstrap's; small-sample intervals allow for it."""
+        return 1
+
+    @property
     def probabilities(self) -> Floats | None:
         """The chance of each resample, or None if they are equally likely."""
         return None

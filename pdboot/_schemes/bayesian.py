@@ -28,6 +28,11 @@ class Bayesian(Scheme):
         weights *= _arrays.per_member(scales, design.strata)
         return weights
 
+    @property
+    def spread(self) -> float:
+        blocks = self.design.blocks
+        return blocks.units / (blocks.units + len(blocks.strata) - 1)
+
     def _exponentials(self, first: int, end: int, start: int, stop: int) -> Floats:
         keys = resample_keys(self.streams, Purpose.BAYESIAN, start, stop)
         return -np.log(uniform(word(keys[..., None], np.arange(first, end))))

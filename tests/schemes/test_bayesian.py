@@ -83,3 +83,14 @@ def test_a_fit_has_no_indices():
     assert isinstance(fit, pdboot.BootstrapFit)
     with pytest.raises(ValueError, match="no indices"):
         fit.indices()
+
+
+@pytest.mark.parametrize("method", ["auto", "expanded_percentile"])
+def test_small_sample_intervals_allow_for_its_narrowness_in_strata(method):
+    samples, strata = pd.DataFrame(np.random.RandomState(4).randn(50, 100)), np.arange(50) // 5
+    tables = (
+        samples.boot.mean(strata=strata, method=method, n_resamples=499, **scheme)
+        for scheme in (BAYESIAN, {"rng": 1})
+    )
+    found, ordinary = ((table["ci_high"] - table["ci_low"]).mean() for table in tables)
+    assert found == pytest.approx(ordinary, rel=0.04)  # 0.91 of it without the allowance

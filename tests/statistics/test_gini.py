@@ -1,4 +1,4 @@
-"""Gini's coefficient. ``test_contract.py`` holds its replicates to the sum over all pairs."""
+"""Gini's coefficient. ``test_contract.py`` holds its replicates to a plain loop."""
 
 import numpy as np
 import oracles

@@ -19,6 +19,7 @@ PANDAS = {
 } | {
     "quantile": lambda d: d["x"].quantile(0.83),
     "trimmed_mean": lambda d: scipy.stats.trim_mean(d["x"], 0.2),
+    "gini": lambda d: np.abs(np.subtract.outer(*[d["x"].values] * 2)).mean() / (2 * d["x"].mean()),
     "cov": lambda d: d["x"].cov(d["y"]),
     "corr": lambda d: d["x"].corr(d["y"]),
     "slope": lambda d: scipy.stats.linregress(d["x"], d["y"]).slope,
@@ -108,7 +109,10 @@ def test_leave_one_out_values_equal_deleting_each_unit(n, ties, design):
     only = np.arange(count) if n < 100 else [*range(0, count, count // 5), *extremes, count - 1]
     for name, _, got in fits(frame.jack, **options):
         assert len(got) == count, name
-        got, reweight = got[only], name == "sum" or (name in MOMENTS and strata is not None)
+        got, reweight = (
+            got[only],
+            name == "sum" or (name in [*MOMENTS, "gini"] and strata is not None),
+        )
         expected = oracles.leave_one_out(BUILT_INS[name][1], data, units, strata, reweight, only)
         if strata is not None and not reweight:
             # Statistics of ranks are not reweighted: their spread within a stratum is stretched.

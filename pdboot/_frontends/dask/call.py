@@ -1,8 +1,6 @@
 """A call on a Dask collection, in a form that workers can apply to any of its rows."""
 
-import contextlib
 import dataclasses
-import sys
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,10 +9,10 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
-from pdboot import _notes
 from pdboot._frontends.dask import objects
 from pdboot._frontends.dask.keys import Grouping
 from pdboot._frontends.dask.objects import DaskInput
+from pdboot._frontends.designs import is_time_name
 from pdboot._frontends.pandas.accessor import every_column, job_of
 from pdboot._frontends.pandas.groups import Grouped
 from pdboot._frontends.specs import Spec
@@ -23,8 +21,7 @@ from pdboot._pipeline.job import Job, Results
 from pdboot._pipeline.matching import Matching
 from pdboot._pipeline.options import DESIGNS, Options
 from pdboot._results import table
-from pdboot._typing import Array, Ints
-from pdboot._warnings import ResamplingWarning
+from pdboot._typing import Ints
 
 _VALUES = "<values>"  # the label of a Series within the frame
 
@@ -71,7 +68,7 @@ class PortableCall:
     def table(self, keys: pd.DataFrame, found: Sequence[Results], references: Any = None) -> Any:
         """Given results whose "group" is counted over the whole collection."""
         results = Results.joined(found, self.options)
-        result = table.build(keys, results, self.options, references, _report)
+        result = table.build(keys, results, self.options, references)
         result.attrs["pdboot"] = self.record
         return result
 
@@ -80,16 +77,6 @@ class PortableCall:
         none = Results.none(outline)
         names = [name._replace(kind=contrasted(name.kind, self.options)) for name in none.names]
         return self.table(outline.keys, [Results(none.lanes, names)], references)
-
-
-def _report(bits: Array) -> None:
-    """On a cluster a plain warning would only reach the worker's log."""
-    distributed = sys.modules.get("distributed")
-    if distributed is not None and bits.any():
-        with contextlib.suppress(ValueError):
-            distributed.get_worker()
-            return distributed.warn(_notes.message(bits), ResamplingWarning)
-    _notes.report(bits)
 
 
 def prepare(source: DaskInput, spec: Spec, options: Options) -> tuple[Any, PortableCall, Job]:
@@ -124,6 +111,8 @@ def prepare(source: DaskInput, spec: Spec, options: Options) -> tuple[Any, Porta
         read = [*(spec.by_label or ()), *(label for s in spec.statistics for label in s.columns)]
         call = dataclasses.replace(call, columns=[c for c in columns if c in read])
     needed = [*call.columns, *design_labels, *sources]
+    if options.block:  # to warn if the rows are out of order
+        needed += [c for c, t in frame.dtypes.items() if t.kind == "M" or is_time_name(c)]
     frame = objects.in_step(frame[[label for label in frame.columns if label in needed]])
     return frame, call, call.outline(objects.empty(frame), keys)
 

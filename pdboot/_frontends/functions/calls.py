@@ -143,16 +143,16 @@ class BoundFunction:
             error.add_note(f"pdboot: returned for the data{place}")
             raise
         self.estimate = np.array(self.outputs.floats(result), float, ndmin=1)
-        self._tabulated, self._not_tabulated = np.zeros((2, len(self.estimate)), bool)
+        self._tabulated = ~(np.abs(self.estimate) > 0)  # the empty cells of a table
+        self._not_tabulated = np.zeros(len(self.estimate), bool)
         self.batched = self._array is not None and takes(function, "axis") and self._batches_agree()
         self.thread_safe = self.batched and _is_numpys(function)
         units = np.arange(n) if layout.clusters is None else layout.clusters[rows]
         needed = (how.repeats or how.cluster_names) and not (how.raw or self.batched)
         if needed and (units != units[:1]).any():
-            probe = ids.Probe(self._trial, self.estimate, units)
-            names, with_index = how.cluster_names, how.ignore_index is None
+            probe = ids.Probe(self._trial, self.estimate, units, in_sequence=bool(layout.block))
             with np.errstate(all="ignore"):
-                self._renumbered = probe.keys(data, names, with_index, place)
+                self._renumbered = probe.keys(data, how, place)
 
     def __call__(self, rows: Ints, clusters: Ints | None, counts: Floats | None = None) -> Floats:
         weights = None if self._weights is None else self._weights[rows]
@@ -180,19 +180,19 @@ class BoundFunction:
         return out.T
 
     def _tabulates(self, lost: Bools) -> bool:
-        """Whether one row alone brings a label that a resample lost, as in counts or group means.
+        """Whether one row alone brings each label that a resample lost, as in counts by group.
 
         The other outputs then keep their meaning. A model's term takes two levels, and losing it
         may mean that the reference level is gone and the other terms have shifted.
         """
-        if not self._tabulated[lost].any() and not self._not_tabulated[lost].all():
+        while (untried := lost & ~self._tabulated & ~self._not_tabulated).any():
             rows = np.arange(len(self._data))
             while len(rows) > 1:
                 first, second = np.array_split(rows, 2)
-                rows = first if self._brought_by(first)[lost].any() else second
+                rows = first if self._brought_by(first)[untried].any() else second
             self._tabulated |= self._brought_by(rows)
-            self._not_tabulated |= lost & ~self._tabulated[lost].any()
-        return bool(self._tabulated[lost].any())
+            self._not_tabulated |= untried & ~self._tabulated[untried].any()
+        return bool(self._tabulated[lost].all())
 
     def _brought_by(self, rows: Ints) -> Bools:
         enough = np.resize(rows, max(len(rows), 32))  # a function may pass over small groups

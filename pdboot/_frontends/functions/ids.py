@@ -5,7 +5,7 @@ it to tell rows apart and never reads its values, which a few trial calls find o
 """
 
 import functools
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from pdboot._warnings import warn
 LABELS = "<row labels>"
 Codes = dict[Hashable, Ints | None]  # each key's; None for one that the user named as the cluster
 Ids = dict[Hashable, Any]
+Trial = Callable[[Ints, Ids], Floats]
 
 _ROUNDING = 1e-9
 _NEGLIGIBLE = 1e-3  # of what dropping half the units does
@@ -28,7 +29,8 @@ def numbered(keys: Codes, rows: Ints, draws: Ints) -> Ids:
     """Each key's ids for ``rows``, where ``draws`` numbers the units drawn. Gaps stay gaps."""
     ids: Ids = {}
     for name, codes in keys.items():
-        ids[name] = draws if codes is None else pd.factorize(draws * len(codes) + codes[rows])[0]
+        pairs = draws if codes is None else draws * len(codes) + codes[rows]
+        ids[name] = pairs if codes is None else np.unique(pairs, return_inverse=True)[1]
         if codes is not None and codes.min() < 0:
             ids[name] = np.where(codes[rows] < 0, np.nan, ids[name])
     return ids
@@ -54,17 +56,20 @@ def _levels(index: pd.Index) -> dict[Hashable, Any]:
 class Probe:
     """Finds the keys to renumber. ``trial`` gives the outputs for some rows under new ids."""
 
-    def __init__(self, trial: Callable[[Ints, Ids], Floats], estimate: Floats, units: Ints) -> None:
-        self._trial, self._estimate = trial, estimate
-        self._rows, self._units = np.arange(len(units)), pd.factorize(units)[0]
-        self._order, self._design = arrange(None, self._units)
+    def __init__(self, trial: Trial, estimate: Floats, units: Ints, in_sequence: bool) -> None:
+        """Units ``in_sequence`` are drawn in blocks, so new ids need only keep their order."""
+        self._trial, self._estimate, self._in_sequence = trial, estimate, in_sequence
+        self._rows, self._units = np.arange(len(units)), pd.factorize(units, sort=in_sequence)[0]
+        self._order, self._design = arrange(None, self._units, in_sequence)
 
-    def keys(self, data: Any, named: Sequence[Hashable], with_index: bool, place: str) -> Codes:
-        """Those ``named`` as the cluster, and those nested in the units where repeats matter."""
+    def keys(self, data: Any, how: Any, place: str) -> Codes:
+        """Those that the ``Binder`` names as the cluster, and nested ones whose repeats matter."""
         levels, columns = _levels(data.index), dict(data.items()) if data.ndim == 2 else {}
-        own = levels | columns
+        own, named = levels | columns, how.cluster_names
         chosen = self._of_clusters({n: pd.factorize(own[n])[0] for n in named if n in own}, place)
-        others = own | {LABELS: pd.Index(self._rows)} if with_index else columns
+        if not how.repeats:
+            return chosen
+        others = own | {LABELS: pd.Index(self._rows)} if how.ignore_index is None else columns
         nested = {n: c for n in others if (c := self._nested_codes(others[n])) is not None}
         # An ordinary resample, and one that repeats every unit, unevenly enough to move a median.
         count, rng = self._design.units, np.random.default_rng(0)
@@ -88,6 +93,11 @@ class Probe:
                 f"the function reads the values of {read}, so they cannot be renumbered, and it "
                 "merges or multiplies rows drawn twice, which makes the errors wrong; have it "
                 "read a copy in another column or, for row labels, pass ignore_index=True or False"
+            )
+        elif self._design.units < len(self._rows) and self._miscounts(chosen):
+            warn(
+                f"the function counts a cluster drawn twice as one{place}, which makes the errors "
+                "wrong; if it groups by ids, add the cluster's own column to those"
             )
         return chosen
 
@@ -157,6 +167,8 @@ class Probe:
             name: np.nanmax(new) - new if named else pd.Series(bent).reindex(new).to_numpy()
             for name, new in ids.items()
         }
+        if self._in_sequence:
+            other = {name: (n + new) ** 2 for name, new in ids.items()}
         found = np.array([self._trial(self._rows, new) for new in (ids, other)])
         change = np.abs(found - estimate).max(axis=0)
         largest = np.abs(estimate[np.isfinite(estimate)]).max(initial=0)

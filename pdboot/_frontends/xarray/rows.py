@@ -82,10 +82,10 @@ def resampled_dims(source: XarrayInput, dim: Any, options: Options) -> Dims:
             f"dim must include the grouped dimension {lacking[0]!r}, got {dim!r}; pass "
             f"dim={[*lacking, *dims]}, or drop the grouping"
         )
-    if options.block and sum(data.sizes[name] > 1 for name in dims) > 1:
+    if options.block and options.cluster is None and sum(data.sizes[name] > 1 for name in dims) > 1:
         raise ValueError(
             f"block follows the order of one dimension, and {list(dims)} are resampled; name it "
-            "with dim=, or keep the others together with cluster= instead of block"
+            "with dim=, or pass it as cluster= too, which keeps the others together"
         )
     return dims
 

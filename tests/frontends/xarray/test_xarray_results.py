@@ -72,7 +72,7 @@ def test_dimensions_appear_only_where_several_were_asked_for(ds):
 def test_every_dimension_is_resampled_by_default(ds):
     result = ds.jack.mean()
     assert result["n"].values.tolist() == [3 * N, N]
-    np.testing.assert_allclose(result["estimate"], ds.mean().to_array())
+    np.testing.assert_allclose(result["estimate"], ds.mean().to_dataarray())
 
 
 def test_variables_without_dim_pass_through_and_bounds_are_left_out(ds):
