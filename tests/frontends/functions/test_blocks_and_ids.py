@@ -6,7 +6,7 @@ import oracles
 import pandas as pd
 import pytest
 
-import pdboot.dask  # noqa: F401
+import pdboot.dask
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdboot.ResamplingWarning")
 
@@ -88,7 +88,7 @@ def test_a_panel_is_told_in_every_front_end(panel):
     told = {"expected_warning": UserWarning, "match": "as in a panel"}
     with pytest.warns(**told):
         dd.from_pandas(panel.assign(g=0), 2).groupby("g")["y"].boot.mean(block=5, **FEW).compute()
-    by_year = panel.assign(year=panel["t"].dt.dayofyear).set_index(["firm", "year"])["y"]
+    by_year = panel.assign(year=panel["t"].dt.day_of_year).set_index(["firm", "year"])["y"]
     with pytest.warns(**told):
         by_year.boot.mean(block=5, **FEW)
     grid = by_year.to_xarray().boot.mean(block=5, cluster="year", **FEW)

@@ -109,8 +109,9 @@ def test_a_function_that_aligns_and_depends_on_order_is_told(gappy):
         return (d["y"].dropna() - d["x"]).cumsum().max()
 
     with pytest.warns(UserWarning, match="row labels.*ignore_index=True"):
-        gappy.boot.apply(peak, block=3, **FEW)
-    assert_replicates(gappy, peak, block=3, ignore_index=True)
+        gappy.boot.apply(peak, **FEW)
+    assert_replicates(gappy, peak, ignore_index=True)
+    assert_replicates(gappy, peak, block=3)  # blocks have an order, which new labels can keep
 
 
 def test_ids_of_single_rows_stay_apart(gappy):
