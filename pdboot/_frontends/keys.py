@@ -71,7 +71,7 @@ def _encode_array(values: Any) -> list[bytes]:
         scale = _NANOS[values.unit]
         return [pattern % (ticks * scale) for ticks in values.asi8.tolist()]
     if values.dtype.kind in "iu":
-        return [b"n%x" % value for value in values.tolist()]
+        return [b"n%x" % value for value in np.asarray(values, object).tolist()]
     return [_encode(value) for value in values.tolist()]
 
 

@@ -32,6 +32,7 @@ def normal(e: Evidence, p: Floats) -> Bounds:
 
 def t(e: Evidence, p: Floats) -> Bounds:
     """ET (12.19), on the design's degrees of freedom."""
+    p = p[:1] if (p == p[:1]).all() else p  # t's quantiles are slow to find
     quantiles = scipy.special.stdtrit(np.reshape(e.freedom, (-1, 1)), p)
     return Bounds(e.estimate[:, None] + quantiles * e.se[:, None])
 

@@ -1,6 +1,7 @@
 """The tidy table."""
 
 import dataclasses
+import functools
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
@@ -94,11 +95,16 @@ def _taken(column: pd.Series, positions: Ints) -> Any:
 
 def text(values: Sequence[str] | Array, codes: Ints | None, dtype: Any) -> Any:
     array = np.array(values, object)
-    if codes is not None and len(codes) <= _FEW_ROWS:
-        array, codes = array[codes], None
-    if dtype != np.dtype(object):
-        array = pd.array(array, dtype=dtype)
+    if len(array if codes is None else codes) <= _FEW_ROWS:
+        return _converted(tuple(array if codes is None else array[codes]), dtype).copy()
+    array = _converted.__wrapped__(array, dtype)
     return array if codes is None else array.take(codes)
+
+
+@functools.lru_cache(maxsize=64)  # a loop of small calls asks for the same texts again
+def _converted(texts: Any, dtype: Any) -> Any:
+    array = np.array(texts, object)
+    return array if dtype == np.dtype(object) else pd.array(array, dtype=dtype)
 
 
 def _text_dtype() -> Any:
