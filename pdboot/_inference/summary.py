@@ -107,9 +107,9 @@ def _variant(e: Evidence, method: str, alpha: Floats, options: "Options") -> Sum
     if "p_value" in options.columns:
         interval = INTERVALS[method]
         if interval.tails is None:
-            sides = p_values.inverted(e, interval.bounds, options.null, fell_back)
+            sides = p_values.inverted(e, interval.bounds, options.tested, fell_back)
         else:
-            sides = p_values.closed(e, interval.tails, options.null)
+            sides = p_values.closed(e, interval.tails, options.tested)
         p = p_values.for_alternative(sides, options.alternative)
         columns["p_value"] = np.where(np.isnan(e.se), np.nan, p)
     return columns

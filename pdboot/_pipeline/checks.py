@@ -82,6 +82,12 @@ def tolerance(name: str, value: Any) -> float:
     return float(value)
 
 
+def null(name: str, value: Any) -> float:
+    if not np.isfinite(_real(name, value, 0)):
+        raise ValueError(f"{name} must be finite, got {value}; pass the value to test, such as 0")
+    return float(value)
+
+
 def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, got {value!r}")

@@ -75,6 +75,9 @@ class Options:
     alternative: str = _both(
         *_one_of(["two-sided", "less", "greater"], "'less' gives an upper bound only."), "summary"
     )
+    null: float | None = _both(
+        None, checks.null, "Adds p_value for this true value, by inverting the interval.", "summary"
+    )
     jab: Any = _boot("corrected", checks.jab, "How to find jab_se; also 'plain', False.", "summary")
     n_inner: int = _boot(200, count(2, 10**5), "Second-level resamples.", "summary")
     studentize: Any = _boot(
@@ -136,7 +139,7 @@ class Options:
         """The result columns that formulas fill, but for the estimate, the method and the note."""
         boot = self.resampler == "boot"
         columns = ["bias", "se", "jab_se", "ci_low", "ci_high"]
-        if self.contrast:
+        if self.contrast or self.null is not None:
             columns += ["p_value"]
         if self.details:
             columns += ["bias_corrected", "acceleration"]
@@ -145,8 +148,9 @@ class Options:
         return tuple(name for name in columns if boot or name != "jab_se")
 
     @property
-    def null(self) -> float:
-        return float(self.contrast == "ratio")
+    def tested(self) -> float:
+        """The value that p_value is for. A contrast's default is no effect."""
+        return float(self.contrast == "ratio") if self.null is None else self.null
 
     @property
     def jab_kind(self) -> Any:
