@@ -176,6 +176,13 @@ class Sample(ABC):
         """The least and the greatest value that the statistic can take on such data."""
         return self.statistic.bounds
 
+    def trials(self) -> tuple[Any, Any] | None:
+        """For a share of yes-or-no outcomes, their number and its value if all were yes.
+
+        The number is Kish's effective one under weights, and NaN in lanes that are no such share.
+        """
+        return None
+
 
 @dataclass(eq=False)
 class RowSample(Sample):
