@@ -12,14 +12,25 @@ Importing pdboot registers ``.boot`` and ``.jack`` on pandas and xarray objects.
 2     Gentoo    5076.0  45.0
 """
 
-from pdboot import datasets, stats
+from pdboot import datasets, metrics, stats
 from pdboot._frontends.pandas import accessor as _frames
 from pdboot._frontends.xarray import accessor as _xarray_accessor
 from pdboot._results.fits import BootstrapFit, JackknifeFit
+from pdboot._statistics.expressions.builder import Expression, col
 from pdboot._version import __version__
 from pdboot._warnings import ResamplingWarning
 
-__all__ = ["BootstrapFit", "JackknifeFit", "ResamplingWarning", "__version__", "datasets", "stats"]
+__all__ = [
+    "BootstrapFit",
+    "Expression",
+    "JackknifeFit",
+    "ResamplingWarning",
+    "__version__",
+    "col",
+    "datasets",
+    "metrics",
+    "stats",
+]
 
 _frames.register_accessors()
 _xarray_accessor.register_accessors()

@@ -1,10 +1,10 @@
 """Statistics that take parameters or read two columns.
 
-Pass them wherever a statistic's name goes: to ``agg``, ``fit`` or ``contrast``.
+Pass them wherever a statistic's name goes: to ``agg``, ``fit`` or ``contrast``. Arithmetic on them
+gives an expression, as in ``quantile(0.9) / quantile(0.1)``.
 """
 
 import dataclasses as _dataclasses
-import numbers as _numbers
 from collections.abc import Callable as _Callable
 from collections.abc import Hashable as _Hashable
 from typing import Any as _Any
@@ -12,8 +12,18 @@ from typing import Any as _Any
 from pdboot._statistics import base as _base
 from pdboot._statistics import functions as _functions
 from pdboot._statistics import registry as _registry
+from pdboot._statistics.expressions import builder as _builder
 
-__all__ = ["corr", "cov", "quantile", "ratio", "rows", "slope", "trimmed_mean"]
+__all__ = [
+    "corr",
+    "cov",
+    "expected_shortfall",
+    "quantile",
+    "ratio",
+    "rows",
+    "slope",
+    "trimmed_mean",
+]
 
 
 def quantile(q: float) -> _base.Statistic:
@@ -27,11 +37,25 @@ def quantile(q: float) -> _base.Statistic:
            statistic  estimate
     0  quantile(0.9)    5400.0
     """
-    q = _number("q", q)
-    if not 0 <= q <= 1:
-        hint = f"; for the {q:g}th percentile pass {q / 100:g}" if 1 < q <= 100 else ""
-        raise ValueError(f"q must be between 0 and 1, got {q:g}{hint}")
-    return _registry.made("quantile", q)
+    return _registry.made("quantile", _builder.share("q", q))
+
+
+def expected_shortfall(q: float) -> _base.Statistic:
+    """The mean of the lowest share ``q`` of the values. A row that straddles it counts in part.
+
+    For the highest share of losses, negate the column and the result.
+
+    Examples
+    --------
+    >>> import pdboot
+    >>> flow = pdboot.datasets.nile()["flow"]
+    >>> flow.jack.agg(pdboot.stats.expected_shortfall(0.25))[["statistic", "estimate"]]
+                      statistic  estimate
+    0  expected_shortfall(0.25)    724.72
+    """
+    if not (q := _builder.share("q", q)):
+        raise ValueError("q must be above 0, such as 0.05; for the lowest value use 'min'")
+    return _registry.made("expected_shortfall", q)
 
 
 def trimmed_mean(proportion: float) -> _base.Statistic:
@@ -47,7 +71,7 @@ def trimmed_mean(proportion: float) -> _base.Statistic:
                 statistic   estimate
     0  trimmed_mean(0.25)  72.5
     """
-    proportion = _number("proportion", proportion)
+    proportion = _builder.number("proportion", proportion)
     if not 0 <= proportion < 0.5:
         raise ValueError(
             f"proportion must be at least 0 and below 0.5, got {proportion:g}; "
@@ -59,7 +83,8 @@ def trimmed_mean(proportion: float) -> _base.Statistic:
 def corr(x: _Hashable, y: _Hashable, method: str = "pearson") -> _base.Statistic:
     """The correlation of the columns labelled ``x`` and ``y``.
 
-    ``method`` is ``"pearson"``, which the table calls ``corr``, or ``"spearman"``.
+    ``method`` is ``"pearson"``, which the table calls ``corr``, ``"spearman"``, or
+    ``"kendall"`` for tau-b.
 
     Examples
     --------
@@ -69,11 +94,7 @@ def corr(x: _Hashable, y: _Hashable, method: str = "pearson") -> _base.Statistic
                   column statistic   n
     0  baseline, oneyear  spearman  20
     """
-    if method not in ("pearson", "spearman"):
-        raise ValueError(
-            f"the method of corr must be 'pearson' or 'spearman', got {method!r}; "
-            "for another correlation pass your own function to apply"
-        )
+    method = _builder.correlation(method)
     return _of_columns("corr" if method == "pearson" else method, x, y)
 
 
@@ -136,15 +157,9 @@ def rows(func: _Callable[..., _Any]) -> _base.Statistic:
     return _functions.of_function(func, whole_rows=True)
 
 
-def _number(name: str, value: _Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, _numbers.Real):
-        raise TypeError(f"{name} must be one number, such as 0.1, got {value!r}")
-    return float(value)
-
-
 def _of_columns(name: str, *columns: _Hashable) -> _base.Statistic:
     for column in columns:
-        if not isinstance(column, _Hashable):
+        if not isinstance(_builder.expression_of(column), _Hashable):
             raise TypeError(
                 f"{name} takes two column labels, got a {type(column).__name__}; "
                 "put both columns in one frame and pass their labels"

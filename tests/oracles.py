@@ -95,6 +95,23 @@ def trimmed_mean(proportion):
     return statistic
 
 
+def shortfall(share):
+    return lambda x, y, w: _window_mean(x, w, 0, share)
+
+
+def sem(x, y, w):
+    return std(x, y, w) / np.sqrt(np.count_nonzero(w))
+
+
+def mad(x, y, w):
+    return quantile(0.5)(np.abs(x - quantile(0.5)(x, y, w)), y, w)
+
+
+def kendall(x, y, w):
+    a, b = np.sign(x[:, None] - x), np.sign(y[:, None] - y)
+    return w @ (a * b) @ w / np.sqrt((w @ a**2 @ w) * (w @ b**2 @ w))
+
+
 # name: (what the package is given, the plain version)
 OF_ONE = {
     "mean": ("mean", mean),
@@ -109,6 +126,11 @@ OF_ONE = {
     "gini": ("gini", gini),
     "quantile": (stats.quantile(0.83), quantile(0.83)),
     "trimmed_mean": (stats.trimmed_mean(0.2), trimmed_mean(0.2)),
+    "expected_shortfall": (stats.expected_shortfall(0.3), shortfall(0.3)),
+    "sem": ("sem", sem),
+    "iqr": ("iqr", lambda *rows: quantile(0.75)(*rows) - quantile(0.25)(*rows)),
+    "mad": ("mad", mad),
+    "cv": ("cv", lambda *rows: std(*rows) / mean(*rows)),
 }
 OF_TWO = {
     "cov": (stats.cov("x", "y"), cov),
@@ -116,9 +138,23 @@ OF_TWO = {
     "slope": (stats.slope("x", "y"), slope),
     "ratio": (stats.ratio("x", "y"), ratio),
     "spearman": (stats.corr("x", "y", method="spearman"), spearman),
+    "kendall": (stats.corr("x", "y", method="kendall"), kendall),
 }
 BUILT_INS = OF_ONE | OF_TWO
-MOMENTS = ["mean", "sum", "var", "std", "skew", "kurt", "cov", "corr", "slope", "ratio"]
+MOMENTS = [
+    "mean",
+    "sum",
+    "var",
+    "std",
+    "skew",
+    "kurt",
+    "cov",
+    "corr",
+    "slope",
+    "ratio",
+    "sem",
+    "cv",
+]
 
 
 def request(name):

@@ -3,6 +3,7 @@
 A new statistic needs only its plain version in ``oracles.py``, and a new scheme needs nothing.
 """
 
+import functools
 import itertools
 import pickle
 
@@ -12,8 +13,10 @@ import oracles
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from sklearn import metrics as sk
 
 import pdboot.dask  # noqa: F401
+from pdboot import col, metrics
 from pdboot._inference.methods import INTERVALS, names
 from pdboot._pipeline.options import parse
 from pdboot._schemes.bayesian import Bayesian
@@ -44,7 +47,57 @@ def function(values, weights=None):
 
 STATISTICS = {name: (oracles.request(name), own[1]) for name, own in oracles.BUILT_INS.items()}
 STATISTICS |= {"rms": ({"x": RMS}, plain_rms), "function": ({"x": function}, plain_rms)}
-REGISTERED = [*registry.FIXED, *registry.MAKERS]
+X, Y = col("x"), col("y")
+CUT = 5.5  # about the middle of both columns
+
+
+def where(keep, plain):
+    """The plain statistic of the rows for which ``keep(x, y)`` holds."""
+    return lambda x, y, w: plain(*(values[keep(x, y)] for values in (x, y, w)))
+
+
+def of_classes(score, count, **options):
+    return lambda x, y, w: score(x * 7 // 1 % count, y * 7 // 1 % count, sample_weight=w, **options)
+
+
+def of_scores(score):
+    return lambda x, y, w: score(y > CUT, x.round(), sample_weight=w)
+
+
+upper = functools.partial(where, lambda x, y: y > CUT)
+FORMULAS = {
+    "count": ({"x": "count"}, lambda x, y, w: w.sum()),
+    "geometric_mean": ({"x": "geometric_mean"}, lambda x, y, w: np.exp(w @ np.log(x) / w.sum())),
+    "expression": (
+        X.where(Y > CUT).std() / Y.mean() + np.log(X.sum()) * X.corr(Y),
+        lambda *r: (
+            upper(oracles.std)(*r) / oracles.mean(r[1], *r[1:])
+            + np.log(oracles.total(*r)) * oracles.corr(*r)
+        ),
+    ),
+    "composed": (
+        X.where(Y > CUT).median() - X.mean(),
+        lambda *rows: upper(oracles.quantile(0.5))(*rows) - oracles.mean(*rows),
+    ),
+    "masked": (X[Y > CUT].quantile(0.3), upper(oracles.quantile(0.3))),
+    "nested": (
+        abs(X - Y.mean()).mean(),
+        lambda x, y, w: oracles.mean(abs(x - oracles.mean(y, y, w)), y, w),
+    ),
+    "roc_auc": (metrics.roc_auc(Y > CUT, X.round()), of_scores(sk.roc_auc_score)),
+    "average_precision": (
+        metrics.average_precision(Y > CUT, X.round()),
+        of_scores(sk.average_precision_score),
+    ),
+    "mcc": (metrics.mcc(X * 7 // 1 % 3, Y * 7 // 1 % 3), of_classes(sk.matthews_corrcoef, 3)),
+    "cohen_kappa": (
+        metrics.cohen_kappa(X * 7 // 1 % 11, Y * 7 // 1 % 11),
+        of_classes(sk.cohen_kappa_score, 11),
+    ),
+}
+STATISTICS |= FORMULAS
+IN_PLACE = [*oracles.MOMENTS, "count", "geometric_mean", "expression"]
+REGISTERED = list(dict.fromkeys([*registry.FIXED, *registry.MAKERS, *FORMULAS]))
 UNEVEN = np.repeat(np.arange(12), [1, 2, 3] * 4)
 DESIGNS = {
     "rows": {},
@@ -194,7 +247,7 @@ def test_every_front_end_gives_the_same_numbers(frame, name, scheme):
     grid = frame.to_xarray().boot.agg(stat, **options)
     assert_allclose([grid[column].item() for column in NUMBERS], expected.iloc[0])
     parts = dd.from_pandas(frame, npartitions=3)
-    in_place = name in oracles.MOMENTS and fit._parts[0].scheme(fit._job.options).draws
+    in_place = name in IN_PLACE and fit._parts[0].scheme(fit._job.options).draws
     for gather in [True, False] if in_place else [True]:
         assert_allclose(parts.boot.agg(stat, gather=gather, **options).compute()[NUMBERS], expected)
     later = {"confidence_level": 0.8}

@@ -14,9 +14,9 @@ import pdboot
 
 ROOT = Path(pdboot.__file__).parent
 LAYERS = """
-    __init__ dask datasets _frontends _results _plots _pipeline _inference stats _statistics
-    _schemes _random _kernels _notes _records _arrays _caching _cores _messages _warnings _typing
-    _version
+    __init__ dask datasets _frontends _results _plots _pipeline _inference stats metrics
+    _statistics _schemes _random _kernels _notes _records _arrays _caching _cores _messages
+    _warnings _typing _version
 """.split()  # noqa: SIM905
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
@@ -73,7 +73,8 @@ def test_public_names():
     assert public(pdboot) - {"dask"} == set(pdboot.__all__) - {"__version__"}
     assert public(pdboot.stats) == set(pdboot.stats.__all__)
     methods = {"agg", "mean", "sum", "median", "std", "var", "quantile", "corr", "ratio"}
-    methods |= {"apply", "fit", "contrast"}
+    methods |= {"apply", "fit", "contrast", "count", "sem", "cov", "describe", "value_counts"}
+    assert public(pdboot.metrics) == set(pdboot.metrics.__all__)
     assert public(pd.Series.boot) == public(pd.Series.jack) == methods
     shared = {"summary", "influence", "cov", "plot", "replicates"}
     assert public(pdboot.BootstrapFit) == shared | {"indices", "probabilities"}
@@ -82,7 +83,14 @@ def test_public_names():
 
 @pytest.mark.parametrize(
     "owner",
-    [pd.Series.boot, pd.Series.jack, pdboot.BootstrapFit, pdboot.JackknifeFit, pdboot.stats],
+    [
+        pd.Series.boot,
+        pd.Series.jack,
+        pdboot.BootstrapFit,
+        pdboot.JackknifeFit,
+        pdboot.stats,
+        pdboot.metrics,
+    ],
 )
 def test_every_public_method_documents_its_arguments_and_has_an_example(owner):
     for name in public(owner):

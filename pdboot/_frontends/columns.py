@@ -131,6 +131,14 @@ def _seen(frame: pd.DataFrame) -> str:
     )
 
 
+def holds_numbers(column: pd.Series) -> bool:
+    return _content(column) == "number"
+
+
+def holds_times(column: pd.Series) -> bool:
+    return _content(column) in ("timedelta", "datetime")
+
+
 def _is_plain_number(dtype: Any) -> bool:
     return isinstance(dtype, np.dtype) and dtype.kind in "biuf"
 

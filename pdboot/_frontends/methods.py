@@ -9,9 +9,10 @@ from collections.abc import Callable, Hashable, Iterable
 from typing import Any, ClassVar
 
 from pdboot import stats
-from pdboot._frontends import specs
+from pdboot._frontends import families, specs
 from pdboot._pipeline import checks, combinations
-from pdboot._pipeline.options import OPTIONS, Option, Options, parse
+from pdboot._pipeline.options import OPTIONS, Option, Options, is_misspelt, parse
+from pdboot._statistics.expressions.builder import CORRELATIONS
 
 _PARAMETERS = "\nParameters\n----------\n"
 _SHORTHAND = """{summary}
@@ -65,20 +66,42 @@ class Accessor(ABC):
         self, run: Callable[..., Any], stat: Any, keywords: dict[str, Any], **fixed: Any
     ) -> Any:
         extra = {name: keywords.pop(name) for name in self._extra if name in keywords}
+        arguments = keywords.pop("args", ()), keywords.pop("kwargs", None)
+        named = self._named(keywords | extra, alone=stat is None)
+        keywords = {name: value for name, value in keywords.items() if name not in named}
         options = dataclasses.replace(parse(self._resampler, keywords), **fixed)
-        spec = specs.parse(stat)
-        combinations.check(options, specs.statistics_of(spec), for_fit=run == self._fit)
+        spec = specs.parse(stat, named, *arguments)
+        combinations.check(options, spec.statistics, for_fit=run == self._fit)
         return run(spec, options.seeded(), **extra)
 
-    def agg(self, stat: Any, **options: Any) -> Any:
+    def _named(self, keywords: dict[str, Any], alone: bool) -> dict[str, Any]:
+        """The keywords that name a statistic. Beside ``stat``, plain text is a mistyped option."""
+        named = {}
+        for name, value in keywords.items():
+            if name in OPTIONS[self._resampler] or name in self._extra:
+                if not isinstance(value, tuple) and specs.is_statistic(value, loosely=False):
+                    raise TypeError(
+                        f"{name} is an option, and takes no expression or statistic; give the "
+                        "statistic another name, or pass the option a column's label"
+                    )
+            elif specs.is_statistic(value, alone and not is_misspelt(name, value, self._resampler)):
+                named[name] = value
+        return named
+
+    def agg(self, stat: Any = None, *, args: Any = (), kwargs: Any = None, **options: Any) -> Any:
         """Estimates with their bias, standard error and confidence interval.
 
         Parameters
         ----------
-        stat : name, function, ``pdboot.stats`` object, list of those, or dict from column to those
-            The names are mean, sum, median, std, var, skew, kurt, min, max and gini. A function
-            gets a column as a Series, or whole batches as an array if it takes ``axis``. It may
-            return a number, tuple, array, dict or Series.
+        stat : a statistic, a list of them, or a dict from column to those
+            A statistic is a name, an expression of ``pdboot.col``, an object from ``pdboot.stats``
+            or ``pdboot.metrics``, or a function. The names are mean, sum, count, median, std, var,
+            sem, skew, kurt, min, max, iqr, mad, cv, gini and geometric_mean. A function gets a
+            column as a Series, or whole batches as an array if it takes ``axis``. It may return a
+            number, tuple, array, dict or Series. As in pandas, keywords name statistics:
+            ``name=stat`` or ``name=(column, stat)``.
+        args, kwargs : tuple, dict
+            Further arguments for the functions.
 
         Returns
         -------
@@ -97,12 +120,14 @@ class Accessor(ABC):
         1     Adelie       std  151     459.0
         2  Chinstrap      mean   68    3733.0
         """
-        return self._call(self._agg, stat, options)
+        return self._call(self._agg, stat, options | {"args": args, "kwargs": kwargs})
 
     mean = _shorthand("mean()", 919.35, "The mean of each column")
     sum = _shorthand("sum()", 91935.0, "The sum of each column, for a fixed number of units")
     std = _shorthand("std()", 169.23, "The standard deviation of each column, with divisor n - 1")
     var = _shorthand("var()", 28637.95, "The variance of each column, with divisor n - 1")
+    sem = _shorthand("sem()", 16.92, "The standard deviation of each column, over the root of n")
+    count = _shorthand("count()", 100.0, "The number of values in each column, or their weight")
     median = _shorthand(
         "median(rng=0)",
         893.5,
@@ -129,8 +154,50 @@ class Accessor(ABC):
         shares: Any = q if isinstance(q, Iterable) and not isinstance(q, str) else [q]
         return self.agg([stats.quantile(share) for share in shares], **options)
 
-    def corr(self, x: Hashable, y: Hashable, **options: Any) -> Any:
-        """Pearson's correlation of columns ``x`` and ``y``; ``pdboot.stats.corr`` has Spearman's.
+    def describe(self, percentiles: Iterable[float] | None = None, **options: Any) -> Any:
+        """The count, mean, std, min, ``percentiles`` and max of each column, named as in pandas.
+
+        The percentiles are from 0 to 1, and by default the quartiles. No resampling gives a sound
+        interval for an extreme, so the rows of min and max have the note ``nonsmooth``.
+
+        Examples
+        --------
+        >>> import pdboot, warnings
+        >>> with warnings.catch_warnings(action="ignore"):
+        ...     pdboot.datasets.nile()["flow"].boot.describe()["statistic"].tolist()
+        ['count', 'mean', 'std', 'min', '25%', '50%', '75%', 'max']
+        """
+        shares = (0.25, 0.5, 0.75) if percentiles is None else percentiles
+        by_share = {share: stats.quantile(share) for share in shares}
+        named = [
+            dataclasses.replace(by_share[q], name=f"{100 * q:.10g}%") for q in sorted(by_share)
+        ]
+        return self.agg(["count", "mean", "std", "min", *named, "max"], **options)
+
+    def value_counts(self, normalize: bool = False, **options: Any) -> Any:
+        """How often each value occurs in each column or, with ``normalize``, its share.
+
+        The values are in order, in a key column ``value``. Every group lists them all, and one
+        that a group or a resample lacks counts 0. Missing values are left out.
+
+        Examples
+        --------
+        >>> import pdboot
+        >>> table = pdboot.datasets.penguins()["species"].boot.value_counts(normalize=True)
+        >>> table[["value", "statistic", "estimate"]].round(2)
+               value   statistic  estimate
+        0     Adelie  proportion      0.44
+        1  Chinstrap  proportion      0.20
+        2     Gentoo  proportion      0.36
+        """
+        made = functools.partial(families.value_counts, checks.flag("normalize", normalize))
+        return self.agg(specs.Spec(made([None]), of_columns=made, of_any_kind=True), **options)
+
+    def corr(self, x: Hashable = None, y: Hashable = None, **options: Any) -> Any:
+        """The correlation of columns ``x`` and ``y``; without them, of every pair of columns.
+
+        It is Pearson's, unless ``method`` is ``"spearman"`` or ``"kendall"``. To choose the
+        interval as well, pass both in a list, as ``method=["spearman", "auto"]``.
 
         Examples
         --------
@@ -138,12 +205,31 @@ class Accessor(ABC):
         >>> pdboot.datasets.cd4().boot.corr("baseline", "oneyear")["estimate"].round(3).tolist()
         [0.723]
         """
-        if (method := str(options.get("method")).lower()) in ("pearson", "spearman"):
-            raise ValueError(
-                f"method={method!r} here would choose the interval; to choose the correlation use "
-                f"agg(pdboot.stats.corr({x!r}, {y!r}, method={method!r}))"
-            )
-        return self.agg(stats.corr(x, y), **options)
+        given = options.get("method")
+        listed = list(given) if isinstance(given, list | tuple) else [given]
+        chosen = [own for own in listed if str(own).lower() in CORRELATIONS][:1]
+        if chosen:
+            options["method"] = [own for own in listed if own is not chosen[0]]
+            options = {name: own for name, own in options.items() if name != "method" or own}
+        return self._of_pairs(stats.corr(x, y, *map(str.lower, chosen)), options)
+
+    def cov(self, x: Hashable = None, y: Hashable = None, **options: Any) -> Any:
+        """The covariance of columns ``x`` and ``y``; without them, of every pair of columns.
+
+        Examples
+        --------
+        >>> import pdboot
+        >>> pdboot.datasets.cd4().boot.cov()[["column", "estimate"]].round(2)
+                      column  estimate
+        0  baseline, oneyear      0.68
+        """
+        return self._of_pairs(stats.cov(x, y), options)
+
+    def _of_pairs(self, statistic: Any, options: dict[str, Any]) -> Any:
+        if statistic.columns != (None, None):
+            return self.agg(statistic, **options)
+        made = functools.partial(families.pairs, statistic)
+        return self.agg(specs.Spec([statistic], of_columns=made), **options)
 
     def ratio(self, numerator: Hashable, denominator: Hashable, **options: Any) -> Any:
         """The sum of the column labelled ``numerator`` over the sum of ``denominator``.
@@ -156,7 +242,9 @@ class Accessor(ABC):
         """
         return self.agg(stats.ratio(numerator, denominator), **options)
 
-    def apply(self, func: Callable[..., Any], **options: Any) -> Any:
+    def apply(
+        self, func: Callable[..., Any], *, args: Any = (), kwargs: Any = None, **options: Any
+    ) -> Any:
         """Resample whole rows for a function of them, such as a model fit.
 
         Parameters
@@ -165,6 +253,8 @@ class Accessor(ABC):
             Gets each resample as the pandas object, with its missing values and without the group
             keys. A column named as ``cluster`` is numbered afresh, so a cluster drawn twice has
             two ids. It may return a number, tuple, array, dict or Series.
+        args, kwargs : tuple, dict
+            Further arguments for it.
 
         Examples
         --------
@@ -175,13 +265,14 @@ class Accessor(ABC):
           column  estimate
         0   gain     0.805
         """
-        return self.agg(stats.rows(func), **options)
+        stat = func if specs.is_statistic(func, loosely=False) else stats.rows(func)
+        return self.agg(stat, args=args, kwargs=kwargs, **options)
 
-    def fit(self, stat: Any, **options: Any) -> Any:
+    def fit(self, stat: Any = None, **options: Any) -> Any:
         """Resample and keep the replicates, to summarise in several ways, inspect or plot.
 
-        It takes ``stat`` as ``agg`` does, and returns a ``BootstrapFit`` or ``JackknifeFit`` whose
-        ``summary()`` is what ``agg`` returns.
+        It takes ``stat``, or named statistics, as ``agg`` does, and returns a ``BootstrapFit`` or
+        ``JackknifeFit`` whose ``summary()`` is what ``agg`` returns.
 
         Examples
         --------

@@ -49,7 +49,7 @@ def summarise(e: Evidence, options: "Options", alphas: Floats | None = None) -> 
     if not e.sound.any():
         return summary
     summary["bias"], summary["se"], notes, _ = e.errors
-    notes = notes | _notes.where(e.se == 0, _notes.CONSTANT)
+    notes = notes | _notes.where((e.se == 0) & (not e.statistic.counts), _notes.CONSTANT)
     rough = e.statistic.roughness in e.scheme.fails_on
     notes |= _notes.where(e.sound & rough, _notes.NONSMOOTH)
     if options.jab_kind:

@@ -14,9 +14,13 @@ _NUMPY_COST = {"windows": 2, "ranks": 4}  # per draw, beside a sum's
 _drawn: Counter[str] = Counter()
 
 
+def numpy_cost(family: str) -> int:
+    return _NUMPY_COST.get(family, 1)
+
+
 def expect(family: str, draws: float) -> None:
     """Announce work for a family of kernels, before asking whether they are ``active``."""
-    _drawn[family] += int(draws * _NUMPY_COST.get(family, 1))
+    _drawn[family] += int(draws * numpy_cost(family))
     active(family)  # here, so that a warning comes from the calling thread
 
 

@@ -150,3 +150,78 @@ def absent_sums(counts: Counts, terms: Floats, out: Floats) -> None:
                         + (c if counts[k, r2, j] == 0 else 0.0)
                         + (d if counts[k, r3, j] == 0 else 0.0)
                     )
+
+
+@kernel()
+def kendall_taus(counts: Counts, units: Ints, weights: Floats, levels: Array, out: Floats) -> None:
+    """For rows sorted by x. A Fenwick tree holds the weight at each level of y among lower x."""
+    n_lanes, _, n = levels.shape
+    sharing = n_lanes // len(counts)
+    tree, tied = np.empty(n + 1), np.empty(n)
+    for lane in range(n_lanes):
+        k, x, y = U(lane // sharing), levels[lane, 0], levels[lane, 1]
+        for r in range(counts.shape[1]):
+            tree[:], tied[:] = 0.0, 0.0
+            net = earlier = untied_x = 0.0
+            first = 0
+            while first < n:
+                end, before = first, earlier
+                while end < n and x[end] == x[first]:
+                    mass = weights[lane, end] * counts[k, r, U(units[lane, end])]
+                    below, node = 0.0, y[end] if mass else 0
+                    while node > 0:
+                        below += tree[U(node)]
+                        node &= node - 1
+                    net += mass * (2 * below + tied[y[end]] - before)
+                    untied_x += mass * before
+                    end += 1
+                for i in range(first, end):
+                    mass = weights[lane, i] * counts[k, r, U(units[lane, i])]
+                    earlier += mass
+                    tied[y[i]] += mass
+                    node = y[i] + 1 if mass else n + 1
+                    while node <= n:
+                        tree[U(node)] += mass
+                        node += node & -node
+                first = end
+            untied_y = reached = 0.0
+            for level in range(n):
+                untied_y += tied[level] * reached
+                reached += tied[level]
+            pairs = untied_x * untied_y
+            out[lane, r] = net / np.sqrt(pairs) if pairs > 0 else np.nan
+
+
+@kernel()
+def curve_areas(
+    counts: Counts,
+    units: Array,
+    weights: Floats,
+    positive: Counts,
+    ends: Array,
+    of_precision: bool,
+    out: Floats,
+) -> None:
+    """The area under the ROC curve, or the average precision, of rows sorted by falling score.
+
+    ``weights`` is empty for none, and ``ends`` marks the last row of each tie.
+    """
+    n_lanes, n = units.shape
+    sharing, weighted = n_lanes // len(counts), weights.size > 0
+    for lane in range(n_lanes):
+        k = U(lane // sharing)
+        for r in range(counts.shape[1]):
+            hits = misses = old_hits = old_misses = area = 0.0
+            for i in range(n):
+                mass = counts[k, r, units[lane, i]] * (weights[lane, i] if weighted else 1.0)
+                hit = mass * positive[lane, i]
+                hits += hit
+                misses += mass - hit
+                if ends[lane, i]:
+                    if of_precision:
+                        area += (hits - old_hits) * (hits / max(hits + misses, 1e-300))
+                    else:
+                        area += (misses - old_misses) * (hits + old_hits)
+                    old_hits, old_misses = hits, misses
+            whole = hits if of_precision else 2 * hits * misses
+            out[lane, r] = area / whole if whole > 0 else np.nan

@@ -80,13 +80,15 @@ class Request:
     # Takes a function, a group, a column and the positions of its rows.
     bind: Callable[[Callable[..., Any], int, int, Ints], Evaluator]
     names: list[Name]  # one per column
+    gaps: Bools | None = None  # (columns, rows): those to drop, if not all that have a NaN
+    has_dates: bool = False  # whether any values are counted from a date of their own
 
     @cached_property
     def missing(self) -> Bools | None:
         """(columns, rows), or None if no row is to be dropped."""
         if self.statistic.whole_rows:
             return None
-        missing = np.asarray(np.isnan(self.values).any(axis=1))
+        missing = np.asarray(np.isnan(self.values).any(axis=1) if self.gaps is None else self.gaps)
         return missing if missing.any() else None
 
 

@@ -17,6 +17,7 @@ from pdboot._records import stored
 from pdboot._schemes import registry as schemes
 from pdboot._schemes.base import Scheme
 from pdboot._statistics.base import Statistic
+from pdboot._statistics.registry import NAMED
 
 RESAMPLERS = ("boot", "jack")
 DESIGNS = ("strata", "cluster", "weights")
@@ -227,6 +228,14 @@ def _updated(
         if default is None or name == "n_resamples" or values[name] != default:
             given.add(name)
     return Options(resampler, **values, given=frozenset(given))
+
+
+def is_misspelt(name: str, value: Any, resampler: str) -> bool:
+    """Whether a keyword is likelier an option than the name of a statistic."""
+    if not isinstance(value, str) or value in NAMED:
+        return False
+    known = [*OPTIONS[resampler], *" ".join(_ELSEWHERE.values()).split()]
+    return bool(difflib.get_close_matches(name, known, cutoff=0.75))
 
 
 def _unknown(name: str, value: Any, resampler: str, accepted: Collection[str]) -> str:

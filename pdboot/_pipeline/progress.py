@@ -12,6 +12,7 @@ from pdboot._warnings import warn
 
 _DELAY = 2.0  # seconds
 _FORMAT = "pdboot: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+_TIP = " (pdboot.col and pdboot.metrics are far quicker than a function)"
 _LONG = 600  # seconds
 # The pace is the best of several windows, so that one pause, as for compiling, raises no alarm.
 _WINDOWS, _WINDOW_SECONDS = 5, 0.4
@@ -32,7 +33,8 @@ class Allowance:
 class Progress:
     """Takes shares of the whole, from any thread. Once closed, it cancels whoever reports."""
 
-    def __init__(self, mode: bool | str, advice: Callable[[], str]) -> None:
+    def __init__(self, mode: bool | str, advice: Callable[[], str], of_function: bool) -> None:
+        self._format = _FORMAT + _TIP if of_function else _FORMAT
         self._shown = mode is True or (mode == "auto" and _someone_watches())
         self._keep, self._advice, self._bar = mode is True, advice, None
         self._done, self._closed, self._warned = 0.0, False, False
@@ -49,7 +51,7 @@ class Progress:
             if self._bar is not None:
                 self._bar.update(self._done - self._bar.n)
             elif self._shown and now >= self._due:
-                self._bar = _bar(initial=self._done, leave=self._keep)
+                self._bar = _bar(initial=self._done, leave=self._keep, bar_format=self._format)
             began, before = self._window
             if now - began >= _WINDOW_SECONDS and self._done > before and not self._warned:
                 self._paces.append((self._done - before) / (now - began))
@@ -77,7 +79,7 @@ def _bar(**keywords: Any) -> Any:
         monitor_interval = 0  # no thread that outlives the call
         _lock = threading.RLock()  # tqdm's own would fix multiprocessing's start method
 
-    return Bar(total=1.0, bar_format=_FORMAT, **keywords)
+    return Bar(total=1.0, **keywords)
 
 
 def _someone_watches() -> bool:

@@ -118,8 +118,9 @@ def _evaluations(part: Part, options: Options) -> int:
 
 
 def _deletions(part: Part, budget: int | None) -> int:
-    design = part.batch.design
-    if design is None or part.batch.request.statistic.sample.has_quick_deletions(design):
+    design, kind = part.batch.design, part.batch.request.statistic.sample
+    served = part.batch.layout.weights is None or kind.deletes_weighted_rows_quickly
+    if design is None or (served and kind.has_quick_deletions(design)):
         return 0
     units = design.blocks.units
     return MOST_GROUPS if budget is not None and units > max(budget, MOST_GROUPS) else units
@@ -144,5 +145,8 @@ def _advice(parts: Sequence[Part], options: Options) -> str:
     else:
         advice = ".boot with n_resamples=999 takes fewer evaluations than one for each unit"
     if any(part.batch.request.statistic.function is not None for part in parts):
-        advice += "; a built-in statistic, raw=True or executor= makes each one quicker"
+        advice += (
+            "; an expression of pdboot.col or pdboot.metrics is far quicker than a function, and "
+            "raw=True or executor= makes a function quicker"
+        )
     return advice

@@ -69,7 +69,9 @@ class Nested:
 
     @property
     def _error_cost(self) -> int:
-        return error_cost(type(self.sample), self.sample.design, self.source, self.n_inner)
+        return error_cost(
+            self.sample.statistic.sample, self.sample.design, self.source, self.n_inner
+        )
 
     def _run(self, task: Task, start: int, runner: Runner, cost: int) -> Floats:
         sample, stop = self.sample, self.scheme.size

@@ -24,9 +24,10 @@ from pdboot._schemes.deletions import Deleted, Tally
 from pdboot._schemes.design import Design
 from pdboot._statistics import registry
 from pdboot._statistics.base import Statistic
-from pdboot._statistics.moment_form import MomentForm, Moments
+from pdboot._statistics.expressions.formula import typical
+from pdboot._statistics.moment_form import Form, OfSums
 from pdboot._statistics.moment_totals import Totals
-from pdboot._typing import Floats, Keys
+from pdboot._typing import Floats, Ints, Keys
 
 _CHUNK = 2**15  # rows whose features are held at once; a whole number of tiles
 _TYPICAL = 101  # rows
@@ -35,10 +36,10 @@ _RESAMPLES_AT_ONCE = 2**10
 
 def obstacles(options: Options, statistics: Sequence[Statistic]) -> Iterator[tuple[str, str]]:
     """What needs the rows in one place, and what to use instead."""
-    moments = [name for name, own in registry.FIXED.items() if isinstance(own, Moments)]
+    moments = [name for name, own in registry.FIXED.items() if isinstance(own, OfSums)]
     for statistic in statistics:
-        if not isinstance(statistic, Moments):
-            yield statistic.name, f"use {', '.join(moments[:-1])} or {moments[-1]}"
+        if not isinstance(statistic, OfSums):
+            yield statistic.name, f"use {', '.join(moments)} or a smooth formula of those"
     for name in ("strata", "cluster", "block"):
         if getattr(options, name) is not None:
             yield name, "leave it out"
@@ -57,7 +58,7 @@ def obstacles(options: Options, statistics: Sequence[Statistic]) -> Iterator[tup
 
 
 class Rows(NamedTuple):
-    """A stretch of one lane's rows, none of them missing."""
+    """A stretch of one lane's rows. Only a formula's may have gaps."""
 
     values: Floats  # (columns read, rows)
     weights: Floats | None
@@ -66,7 +67,7 @@ class Rows(NamedTuple):
     def size(self) -> int:
         return self.values.shape[-1]
 
-    def features(self, form: MomentForm, start: int, stop: int) -> Floats:
+    def features(self, form: Form, start: int, stop: int) -> Floats:
         """(1, features, rows)."""
         weights = None if self.weights is None else self.weights[None, start:stop]
         return form.features(self.values[None, :, start:stop], weights, sized=False)
@@ -77,26 +78,30 @@ class Extent(NamedTuple):
     weight: float
     marks: Floats  # (columns, 3): the lowest, a typical and the highest value
     sums: Floats  # of each column, weighted
+    present: Ints  # values in each column
 
     @classmethod
     def of(cls, rows: Rows) -> "Extent":
         values, weights = rows
-        some = np.sort(values[:, :: -(-rows.size // _TYPICAL)])
-        typical = some[:, (some.shape[1] - 1) // 2]
-        marks = np.column_stack([values.min(axis=1), typical, values.max(axis=1)])
+        present = np.count_nonzero(~np.isnan(values), axis=1)
+        middle = typical(values[:, :: max(1, -(-present.min() // _TYPICAL))])
+        low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+        marks = np.column_stack([low, np.clip(middle[:, 0], low, high), high])
         if weights is None:
-            return cls(rows.size, rows.size, marks, values.sum(axis=1))
-        return cls(rows.size, weights.sum(), marks, (values * weights).sum(axis=1))
+            return cls(rows.size, rows.size, marks, values.sum(axis=1), present)
+        return cls(rows.size, weights.sum(), marks, (values * weights).sum(axis=1), present)
 
     @classmethod
     def merged(cls, parts: Sequence["Extent"]) -> "Extent":
-        sizes, weights, marks, sums = (np.array(field) for field in zip(*parts, strict=True))
-        typical = []
-        for values in marks[..., 1].T:  # the median of the stretches' medians, by their rows
-            order = np.argsort(values)
-            typical.append(values[order[np.searchsorted(sizes[order].cumsum(), sizes.sum() / 2)]])
-        ends = np.column_stack([marks[..., 0].min(axis=0), typical, marks[..., 2].max(axis=0)])
-        return cls(int(sizes.sum()), weights.sum(), ends, sums.sum(axis=0))
+        sizes, weights, marks, sums, present = map(np.array, zip(*parts, strict=True))
+        middles = []
+        for values, counts in zip(marks[..., 1].T, present.T, strict=True):
+            order = np.argsort(values)  # the median of the stretches' medians, by their rows
+            middles.append(values[order[np.searchsorted(counts[order].cumsum(), counts.sum() / 2)]])
+        ends = [np.fmin.reduce(marks[..., 0]), middles, np.fmax.reduce(marks[..., 2])]
+        return cls(
+            int(sizes.sum()), weights.sum(), np.column_stack(ends), sums.sum(0), present.sum(0)
+        )
 
 
 class Sums(NamedTuple):
@@ -126,14 +131,17 @@ class SplitLane(NamedTuple):
     """A lane after the first pass. In each method, ``first`` of its rows come before ``rows``."""
 
     extent: Extent
-    form: MomentForm
+    form: Form
     stream: Keys
     options: Options
 
     @classmethod
     def of(cls, extent: Extent, statistic: Any, stream: Keys, options: Options) -> "SplitLane":
         weight, weighted = np.array([extent.weight], float), options.weights is not None
-        form = MomentForm.of(statistic, extent.marks[None], weight, weighted)
+        marks = extent.marks
+        if (gappy := extent.present < extent.size).any():
+            marks = np.column_stack([marks, np.where(gappy, np.nan, marks[:, 1])])
+        form = statistic.form(marks[None], weight, weighted)
         return cls(extent, form, stream, options)
 
     def scheme(self, draws: int = 0) -> Scheme:
@@ -166,8 +174,8 @@ class SplitLane(NamedTuple):
     def summary(self, sums: Sums, deletions: Deletions) -> Summary:
         form, totals, n, scheme = self.form, sums.totals, self.extent.size, self.scheme()
         estimate = form.estimate(totals.sums, n, lambda: self.extent.sums[None])
-        units, finite = np.ravel(totals.rows), np.isfinite(totals.sums).all()
-        doubts = form.notes(totals.sums, lambda f: np.sqrt(totals.scatter[:, f, f, 0]))
+        units, finite = np.ravel(form.units(totals.rows)), np.isfinite(totals.sums).all()
+        doubts = form.notes(totals.sums, totals.rows, lambda: totals.scatter[..., 0])
         notes = known_notes(n, units, finite & np.isfinite(estimate), doubts)
         rounding, freedom = form.statistic.precision * np.abs(estimate), np.maximum(1, units - 1)
         e = Evidence(form.statistic, scheme, estimate, rounding, notes, units, freedom)

@@ -120,7 +120,7 @@ def run_all(work: Sequence[Work], options: Options, advice: Callable[[], str]) -
     total = sum(item.draws for item in work) or 1.0
     workers = 1 if total < _WORTH_A_THREAD else options.workers or available_cores()
     pool = _Pool(workers, "pdboot") if workers > 1 else None
-    progress = Progress(options.progress, advice)
+    progress = Progress(options.progress, advice, not all(item.threaded for item in work))
 
     def run(item: Work, runner: Runner) -> Any:
         allowance = Allowance(progress.advance, item.evaluations, item.draws / total)

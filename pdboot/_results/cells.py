@@ -105,7 +105,10 @@ def _contrasts(job: Job, number: int, target: Target) -> Lanes:
     for start, stop in list(spans(0, cells, step)) or [(0, 0)]:
         # Lanes are matched with their reference's by name.
         names = [request.names[cell]._replace(place=cell) for cell in range(start, stop)]
-        own = dataclasses.replace(request, values=request.values[start:stop], names=names)
+        gaps = None if request.gaps is None else request.gaps[start:stop]
+        own = dataclasses.replace(
+            request, values=request.values[start:stop], names=names, gaps=gaps
+        )
         some = dataclasses.replace(job, requests=[own])
         (piece,) = split(some, [target], run(some))
         piece.found["column"] += start

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from pdboot._statistics.expressions.builder import Arithmetic
+from pdboot._statistics.expressions.tree import EACH, Node
 from pdboot._typing import EPS
 
 if TYPE_CHECKING:
@@ -18,17 +20,18 @@ OnTimes = Literal["same", "spread", "durations", "refused"]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Statistic:
+class Statistic(Arithmetic):
     """A statistic to pass to ``agg``, ``fit`` or ``contrast``. Make one with ``pdboot.stats``."""
 
     name: str
     sample: type["Sample"]  # evaluates it
     recipe: tuple[Any, ...] = ()  # its name in the registry and its parameters, for pickles
-    columns: tuple[Hashable, ...] = ()  # the columns it names; none if it takes each in turn
+    columns: tuple[Hashable, ...] = ()  # those it names; EACH, or none, if it takes each in turn
     function: Callable[..., Any] | None = None  # the user's, whose outputs only a call can tell
     whole_rows: bool = False  # it reads every column, with the missing values
     on_times: OnTimes = "refused"
     when_empty: float = np.nan
+    counts: bool = False  # rows, so that it may rightly be the same in every resample
     precision: float = 128 * EPS  # relative differences below this are rounding
 
     # "quantile" defeats the delete-1 jackknife; "extreme" defeats the bootstrap too.
@@ -43,13 +46,29 @@ class Statistic:
     small_sample_method: str = "expanded_bca"  # what method="auto" takes
     error_source: str = "bootstrap"  # what studentize="auto" takes
 
+    @property
+    def takes_each_column(self) -> bool:
+        return not self.whole_rows and (not self.columns or EACH in self.columns)
+
+    def reads(self, column: Hashable = EACH) -> tuple[Hashable, ...]:
+        """The labels of what it reads, if it is applied to ``column``."""
+        labels = self.columns or (EACH,) * (not self.whole_rows)
+        return tuple(column if label is EACH else label for label in labels)
+
+    def _as_node(self) -> Node:
+        columns = (Node("column", (label,)) for label in self.reads())
+        return Node("statistic", (self.name, self.recipe, *columns))
+
     def __repr__(self) -> str:
         of = f" of {', '.join(map(repr, self.columns))}" if self.columns else ""
         return f"<statistic {self.name}{of}>"
 
 
-def parameter(function: Callable[..., Any], name: str) -> inspect.Parameter | None:
-    """The keyword of that name, if the function has it. ``**kwargs`` might swallow it unseen."""
+def parameter(function: Callable[..., Any], name: str, given: int = 0) -> inspect.Parameter | None:
+    """The keyword of that name, if the function has it besides ``given`` positional arguments.
+
+    ``**kwargs`` does not count, as it might swallow the keyword unseen.
+    """
     options: dict[str, Any] = {}
     if sys.version_info >= (3, 14):
         import annotationlib
@@ -57,10 +76,12 @@ def parameter(function: Callable[..., Any], name: str) -> inspect.Parameter | No
         # Or annotations are evaluated, and fail on names imported only for type checkers.
         options["annotation_format"] = annotationlib.Format.STRING
     try:
-        found = inspect.signature(function, **options).parameters.get(name)
+        every = inspect.signature(function, **options).parameters
     except (TypeError, ValueError):  # some built-in functions have no signature
         return None
-    return None if found is None or found.kind is found.POSITIONAL_ONLY else found
+    if (found := every.get(name)) is None or found.kind is found.POSITIONAL_ONLY:
+        return None
+    return found if found.kind is found.KEYWORD_ONLY or name not in list(every)[:given] else None
 
 
 def takes(function: Callable[..., Any], argument: str, required: bool = False) -> bool:

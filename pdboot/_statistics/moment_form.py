@@ -1,5 +1,6 @@
 """From rows to features, and from sums of features to a moment statistic."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -27,7 +28,24 @@ class Means(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Moments(Statistic):
+class OfSums(Statistic):
+    """A smooth function of the sums of a few features of each row."""
+
+    totals: bool = False  # it grows with the total weight
+    binary_bounds: tuple[float, float] | None = None  # where the values are all 0 or 1
+
+    differentiable: bool = True
+    small_sample_method: str = "guarded_student"
+    error_source: str = "delta"
+
+    def form(self, values: Floats, weight: Floats, weighted: bool) -> "Form":
+        """``values`` (lanes, columns, rows) need only hold the extremes, some typical rows and,
+        if there is any, a gap."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Moments(OfSums):
     """A statistic equal to ``offset + unit * formula(means)``.
 
     The formula sees scaled columns, and must stay analytic: it is differentiated by being given
@@ -39,21 +57,86 @@ class Moments(Statistic):
     degrees: tuple[int, ...]  # the unit is the product of the columns' scales to these powers
     centred: bool = False  # the columns are, too: only if a shift leaves it alone, or it locates
     locates: bool = False  # the offset is the column's centre
-    totals: bool = False  # offset and unit grow with the total weight
     divides: bool = False  # by the sum of the last column
-    binary_bounds: tuple[float, float] | None = None  # where the values are all 0 or 1
 
-    differentiable: bool = True
-    small_sample_method: str = "guarded_student"
-    error_source: str = "delta"
+    def form(self, values: Floats, weight: Floats, weighted: bool) -> "Form":
+        return MomentForm.of(self, values, weight, weighted)
+
+
+class Form(ABC):
+    """How some lanes' rows become features, and their sums the statistic.
+
+    Arrays of sums are (lanes, features, resamples). The statistic's own features come first, and
+    then, where units differ in size, their weight.
+    """
+
+    statistic: Any
+    weighted: bool
+    proportion: Array  # (lanes,): whether the values are all 0 or 1
+    width: int  # the statistic's own features
+    unit: Floats  # (lanes, 1): what 1 of ``scaled`` stands for
+
+    @abstractmethod
+    def take(self, lanes: Array) -> "Form": ...
+
+    @abstractmethod
+    def features(self, values: Floats, weights: Floats | None, sized: bool) -> Floats:
+        """(lanes, features, rows). ``sized`` asks for the weight feature even without weights."""
+
+    @abstractmethod
+    def smooth(self, features: Array) -> Array:
+        """The features that the statistic is differentiated by: all but the counts of rows."""
+
+    @abstractmethod
+    def rows(self, sums: Floats, units: Any) -> Any:
+        """The rows of positive weight behind sums over that many units, for ``scaled``."""
+
+    @abstractmethod
+    def scaled(self, sums: Sequence[Array] | Array, rows: Any) -> Array:
+        """The statistic before its unit and offset, from one array of sums per feature."""
+
+    @abstractmethod
+    def notes(self, sums: Floats, rows: Any, scatter: Callable[[], Floats]) -> Any:
+        """Whether a denominator could be zero, given the covariances of the smooth sums."""
+
+    def units(self, rows: Any) -> Any:
+        """The plain number of ``rows``."""
+        return rows
+
+    def linear(self, sums: Floats) -> bool:
+        """A mean over units of unequal weight is a ratio of two sums."""
+        return self.statistic.linear and (sums.shape[1] == 1 or self.statistic.totals)
+
+    def estimate(self, sums: Floats, units: int, raw_sums: Callable[[], Floats]) -> Floats:
+        """``raw_sums`` gives the weighted sums (lanes, columns) of the columns as they are."""
+        return self.value(sums, self.rows(sums, units))[:, 0]
+
+    def value(self, sums: Floats, rows: Any) -> Floats:
+        return self.unscaled(self.scaled(sums.swapaxes(0, 1), rows))
+
+    def unscaled(self, scaled: Array) -> Array:
+        return scaled * self.unit
+
+    def gradient(self, sums: Floats, rows: Any) -> Floats:
+        """The derivatives of ``scaled`` by the smooth features' sums."""
+        return complex_step(lambda moved: self.scaled(moved, rows), self.smooth(sums))
+
+
+def complex_step(function: Callable[[list[Array]], Array], sums: Floats) -> Floats:
+    """Squire and Trapp's (1998) derivatives by each feature's sum, which are exact to rounding."""
+    real, gradient = list(sums.swapaxes(0, 1)), np.empty(sums.shape)
+    for feature, values in enumerate(real):
+        moved = [*real[:feature], values + 1j * _IMAGINARY_STEP, *real[feature + 1 :]]
+        gradient[:, feature] = np.imag(function(moved))
+    return gradient / _IMAGINARY_STEP
 
 
 @dataclass(frozen=True, eq=False)
-class MomentForm:
+class MomentForm(Form):
     """How each lane's columns were centred and scaled.
 
     The features of a row are the statistic's powers; then, where units differ in size, its weight;
-    then, with weights, whether that is positive. Arrays of sums are (lanes, features, resamples).
+    then, with weights, whether that is positive.
     """
 
     statistic: Moments
@@ -61,13 +144,12 @@ class MomentForm:
     exponents: Array  # a column's scale is 2 to this power, so scaling loses nothing
     varies: Array  # False where a column is constant but for rounding
     noise: Floats  # (lanes,)
-    proportion: Array  # (lanes,): whether the values are all 0 or 1
+    proportion: Array
     weight: Floats  # (lanes,): the total
     weighted: bool
 
     @classmethod
     def of(cls, statistic: Moments, values: Floats, weight: Floats, weighted: bool) -> "MomentForm":
-        """``values`` (lanes, columns, rows) need only hold the extremes and some typical rows."""
         low, high = values.min(axis=-1), values.max(axis=-1)
         centres, varies = np.zeros_like(low), np.ones(low.shape, bool)
         if statistic.centred:
@@ -89,11 +171,17 @@ class MomentForm:
         names = ("centres", "exponents", "varies", "noise", "proportion", "weight")
         return replace(self, **{name: getattr(self, name)[lanes] for name in names})
 
-    def features(self, values: Floats, weights: Floats | None, sized: bool) -> Floats:
-        """(lanes, features, rows). ``sized`` asks for the weight feature even without weights."""
-        powers = self.statistic.powers
+    @property
+    def width(self) -> int:  # type: ignore[override]
+        return len(self.statistic.powers)
+
+    def standardised(self, values: Floats) -> Floats:
         scaled = values - self.centres[..., None]
         scaled *= np.ldexp(self.varies.astype(float), -self.exponents)[..., None]
+        return scaled
+
+    def features(self, values: Floats, weights: Floats | None, sized: bool) -> Floats:
+        powers, scaled = self.statistic.powers, self.standardised(values)
         extra = 2 if weights is not None else int(sized)
         if not extra and np.array_equal(powers, np.eye(values.shape[1])):
             return scaled
@@ -107,29 +195,20 @@ class MomentForm:
         return out
 
     def smooth(self, features: Array) -> Array:
-        """The features that the statistic is differentiated by: all but the row count."""
         return features[:, :-1] if self.weighted else features
 
     def rows(self, sums: Floats, units: Any) -> Any:
-        """The rows of positive weight behind sums over that many units."""
-        counted = sums.shape[1] > len(self.statistic.powers)
-        return sums[:, -1] if counted else np.asarray(units, float)
+        return sums[:, -1] if sums.shape[1] > self.width else np.asarray(units, float)
 
-    def notes(self, sums: Floats, error: Callable[[int], Floats]) -> Any:
-        """Whether a denominator of mixed signs could be zero, given each feature's ``error``."""
+    def notes(self, sums: Floats, rows: Any, scatter: Callable[[], Floats]) -> Any:
         if not self.statistic.divides or not self.noise.any():
             return 0
-        last = len(self.statistic.powers) - 1
-        near = np.abs(sums[:, last, 0]) < CLEAR_OF_ZERO * error(last)
+        last = self.width - 1
+        near = np.abs(sums[:, last, 0]) < CLEAR_OF_ZERO * np.sqrt(scatter()[:, last, last])
         return _notes.where((self.noise > 0) & near, _notes.NONSMOOTH)
 
-    def linear(self, sums: Floats) -> bool:
-        """A mean over units of unequal weight is a ratio of two sums."""
-        return self.statistic.linear and (sums.shape[1] == 1 or self.statistic.totals)
-
     def estimate(self, sums: Floats, units: int, raw_sums: Callable[[], Floats]) -> Floats:
-        """``raw_sums`` gives the weighted sums (lanes, columns) of the columns as they are."""
-        estimate = self.value(sums, self.rows(sums, units))[:, 0]
+        estimate = super().estimate(sums, units, raw_sums)
         if not (self.statistic.linear and self.statistic.locates):
             return estimate
         # A mean or a sum is found in pandas' way, so that the last digit agrees too.
@@ -138,21 +217,16 @@ class MomentForm:
 
     @cached_property
     def unit(self) -> Floats:
-        """What 1 of ``scaled`` stands for, as (lanes, 1)."""
         unit = np.ldexp(1.0, self.exponents @ np.array(self.statistic.degrees, np.intc))
         return (unit * self.weight if self.statistic.totals else unit)[:, None]
 
-    def value(self, sums: Floats, rows: Any) -> Floats:
-        return self.unscaled(self.scaled(sums.swapaxes(0, 1), rows))
-
-    def unscaled(self, scaled: Floats) -> Floats:
+    def unscaled(self, scaled: Array) -> Array:
         value = scaled * self.unit
         if self.statistic.locates:
             value += self.centres[:, :1] * (self.weight[:, None] if self.statistic.totals else 1)
         return value
 
     def scaled(self, sums: Sequence[Array] | Array, rows: Any) -> Array:
-        """The statistic before its unit and offset, from one array of sums per feature."""
         count, total = len(self.statistic.powers), self.weight[:, None]
         weight = sums[count] if len(sums) > count else total
         if self.statistic.totals:  # defined even for a resample of no weight
@@ -162,12 +236,6 @@ class MomentForm:
         return self.statistic.formula(Means(of, rows, weight / total, centre, self.noise[:, None]))
 
     def gradient(self, sums: Floats, rows: Any) -> Floats:
-        """The derivatives of ``scaled`` by the smooth features' sums, by the complex step."""
-        real = list(self.smooth(sums).swapaxes(0, 1))
-        if len(real) == 1 and self.statistic.linear:
+        if sums.shape[1] == 1 and self.statistic.linear:
             return np.broadcast_to(1 / self.weight[:, None, None], sums.shape)
-        gradient = np.empty((len(sums), len(real), sums.shape[-1]))
-        for feature, values in enumerate(real):
-            moved = [*real[:feature], values + 1j * _IMAGINARY_STEP, *real[feature + 1 :]]
-            gradient[:, feature] = np.imag(self.scaled(moved, rows))
-        return gradient / _IMAGINARY_STEP
+        return super().gradient(sums, rows)

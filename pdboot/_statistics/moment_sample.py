@@ -11,12 +11,13 @@ from pdboot._caching import cached_property
 from pdboot._schemes.base import Scheme, products
 from pdboot._schemes.deletions import Deleted, Derivatives
 from pdboot._schemes.design import Design
-from pdboot._statistics.moment_form import MomentForm
+from pdboot._statistics.moment_form import Form
 from pdboot._statistics.moment_totals import Totals
-from pdboot._statistics.sample import TASK_DRAWS, Batch, Evaluate, Sample, take_resamples
+from pdboot._statistics.sample import TASK_DRAWS, Evaluate, Sample, take_resamples
 from pdboot._typing import EPS, Array, Floats, Ints, Keys
 
 _CHUNK = 2**16  # lanes times units
+_MOST_PRODUCTS = 2**27  # of pairs of features, over the lanes and units
 _STEP = 1e-3  # standard errors, for second derivatives
 
 
@@ -25,7 +26,7 @@ class MomentSample(Sample):
     ragged = False
     has_quick_derivatives = True
 
-    def __init__(self, form: MomentForm, features: Floats, design: Design, streams: Keys) -> None:
+    def __init__(self, form: Form, features: Floats, design: Design, streams: Keys) -> None:
         super().__init__(form.statistic, design, streams)
         self.form, self.features = form, features
         self._sums = features.sum(axis=-1, keepdims=True)
@@ -33,13 +34,13 @@ class MomentSample(Sample):
         self.finite = np.asarray(np.isfinite(self._sums).all(axis=(1, 2)))
 
     @classmethod
-    def of(cls, batch: Batch) -> Sample:
-        (values, weights), design = batch.values(), batch.own_design()
+    def of_rows(
+        cls, statistic: Any, design: Design, streams: Keys, values: Floats, weights: Floats | None
+    ) -> Sample:
         weight = np.full(len(values), float(design.rows)) if weights is None else weights.sum(-1)
-        statistic: Any = batch.request.statistic
-        form = MomentForm.of(statistic, values, weight, weights is not None)
+        form = statistic.form(values, weight, weights is not None)
         features = form.features(values, weights, sized=design.clusters is not None)
-        sample = cls(form, design.totals(features), design, batch.streams)
+        sample = cls(form, design.totals(features), design, streams)
         raw = values if weights is None else values * weights[:, None]
         sample.estimate = form.estimate(sample._sums, design.units, lambda: raw.sum(axis=-1))
         return sample
@@ -53,7 +54,7 @@ class MomentSample(Sample):
         sums = products(multipliers, self.features, False)
         if multipliers.dtype.kind != "f":
             return self._of_counts(sums, total)
-        if sums.shape[1] == len(self.statistic.powers):  # no feature holds the units' weights
+        if sums.shape[1] == self.form.width:  # no feature holds the units' weights
             sums = np.concatenate([sums, total[:, None]], axis=1)
         return self.form.value(sums, self._rows)
 
@@ -80,7 +81,7 @@ class MomentSample(Sample):
         return self.form.linear(self._sums)
 
     def notes(self) -> Any:
-        return self.form.notes(self._sums, lambda f: _arrays.norm(self._deviations()[:, f]))
+        return self.form.notes(self._sums, self._rows, self._scatter)
 
     def bounds(self) -> tuple[Any, Any]:
         usual, binary = self.statistic.bounds, self.statistic.binary_bounds
@@ -122,7 +123,7 @@ class MomentSample(Sample):
         blocks, features = self.design.blocks, self.features
         if blocks.clusters is None:
             return self
-        if features.shape[1] == len(self.statistic.powers):
+        if features.shape[1] == self.form.width:
             features = np.concatenate([features, np.ones_like(features[:, :1])], axis=1)
         # Blocks differ in length by chance of rounding, which must not count as a total's variance.
         means = features.mean(axis=-1, keepdims=True) if self.statistic.totals else 0
@@ -151,20 +152,23 @@ class MomentSample(Sample):
     def _deviations(self) -> Floats:
         return _arrays.deviations(self.form.smooth(self.features), self.design.strata)
 
+    def _scatter(self) -> Floats:
+        deviations = self._deviations()
+        return np.einsum("laj,lbj->lab", deviations, deviations)
+
     def derivatives(self, evaluate: Evaluate) -> Derivatives:
         if (own := self._by_block()) is not self:
             return own.derivatives(evaluate)
-        deviations = self._deviations()
         # The bias is half the trace of Hessian times covariance: move along each column of the
         # covariance, and see how the matching element of the gradient changes.
-        covariance = np.einsum("laj,lbj->lab", deviations, deviations)
+        covariance = self._scatter()
         spreads = np.sqrt(np.einsum("laa->la", covariance))
         move = np.zeros((*self._sums.shape[:2], spreads.shape[1]))
         move[:, : spreads.shape[1]] = np.nan_to_num(_STEP * covariance / spreads[:, None])
         up, down = (self.form.gradient(self._sums + m, self._rows) for m in (move, -move))
         bias = np.einsum("laa,la->l", up - down, spreads) / (4 * _STEP) * self.form.unit[:, 0]
         gradient = self.form.gradient(self._sums, self._rows)[..., 0]
-        influence = np.einsum("lf,lfj->lj", gradient, deviations) * self.form.unit
+        influence = np.einsum("lf,lfj->lj", gradient, self._deviations()) * self.form.unit
         return Derivatives(influence, bias)
 
     def along(self, direction: Floats, steps: Floats) -> Floats:
@@ -180,6 +184,8 @@ class MomentSample(Sample):
 
     def studentized(self, scheme: Scheme, start: int, stop: int) -> Floats | None:
         if self.design.stratified or self.design.block or scheme.draws is None:
+            return None
+        if self.features.shape[1] * self.features.size > _MOST_PRODUCTS:
             return None
         extended = scheme.sums(self._with_products, start, stop)
         sums, products = np.split(extended, [self.features.shape[1]], axis=1)

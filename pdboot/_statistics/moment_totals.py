@@ -11,7 +11,7 @@ import numpy as np
 
 from pdboot import _arrays
 from pdboot._caching import cached_property
-from pdboot._statistics.moment_form import MomentForm
+from pdboot._statistics.moment_form import Form
 from pdboot._typing import Floats, Ints
 
 
@@ -23,7 +23,7 @@ class Totals:
     feature is kept out of them, and added back for the other units.
     """
 
-    form: MomentForm
+    form: Form
     strata: Ints
     rest: Floats
     largest: Floats  # (lanes, features, 1)
@@ -31,7 +31,7 @@ class Totals:
     scatter: Any = None  # (lanes, features, features, strata): sums of products of deviations
 
     @classmethod
-    def of(cls, form: MomentForm, features: Floats, strata: Ints, first: int = 0) -> "Totals":
+    def of(cls, form: Form, features: Floats, strata: Ints, first: int = 0) -> "Totals":
         """``first`` units come before these."""
         top = np.abs(features).argmax(axis=-1, keepdims=True)
         largest, rest = np.take_along_axis(features, top, axis=-1), features.copy()

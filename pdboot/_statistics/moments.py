@@ -1,6 +1,7 @@
 """Statistics that are functions of a few means. ``Moments`` says how to write one."""
 
 import functools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,8 @@ def _spread(mean: Array, square: Array) -> Array:
     return np.where(variance.real <= 32 * EPS * square.real, 0, variance)
 
 
-def _bessel(n: Any, least: int) -> Any:
-    return np.where(np.real(n) >= least, n / (n - 1.0), np.nan)
+def _bessel(n: Any, ddof: int) -> Any:
+    return np.where(np.real(n) > ddof, n / (n - float(ddof)), np.nan)
 
 
 def _mean(m: Means) -> Array:
@@ -28,12 +29,16 @@ def _sum(m: Means) -> Array:
     return m.centre * (m.gain - 1) + m.of[0] * m.gain
 
 
-def _var(m: Means) -> Array:
-    return _spread(*m.of) * _bessel(m.n, 2)
+def _var(m: Means, ddof: int = 1) -> Array:
+    return _spread(*m.of) * _bessel(m.n, ddof)
 
 
-def _std(m: Means) -> Array:
-    return np.sqrt(_var(m))
+def _std(m: Means, ddof: int = 1) -> Array:
+    return np.sqrt(_var(m, ddof))
+
+
+def _sem(m: Means, ddof: int = 1) -> Array:
+    return np.sqrt(_var(m, ddof) / m.n)
 
 
 def _skew(m: Means) -> Array:
@@ -52,9 +57,9 @@ def _kurt(m: Means) -> Array:
     return np.where((np.real(n) >= 4) & (variance != 0), excess, np.nan)
 
 
-def _cov(m: Means) -> Array:
+def _cov(m: Means, ddof: int = 1) -> Array:
     x, y, xy = m.of
-    return (xy - x * y) * _bessel(m.n, 2)
+    return (xy - x * y) * _bessel(m.n, ddof)
 
 
 def _corr(m: Means) -> Array:
@@ -93,6 +98,7 @@ MEAN = _location(name="mean", formula=_mean, on_times="same", binary_bounds=(0, 
 SUM = _location(name="sum", formula=_sum, totals=True, on_times="durations", when_empty=0.0)
 VAR = _scale(name="var", formula=_var, degrees=(2,), power=2)
 STD = _scale(name="std", formula=_std, degrees=(1,), on_times="spread")
+SEM = replace(STD, name="sem", formula=_sem)
 SKEW = _shape(name="skew", powers=(*_TWO, (3,)), formula=_skew)
 KURT = _shape(name="kurt", powers=(*_TWO, (3,), (4,)), formula=_kurt)
 COV = _of_two(name="cov", powers=_PAIR[:3], formula=_cov, degrees=(1, 1))
@@ -109,3 +115,15 @@ RATIO = Moments(
     divides=True,
     location=True,
 )
+COUNT = replace(SUM, name="count", counts=True)  # of an indicator
+
+
+@functools.cache
+def with_ddof(statistic: Any, ddof: int) -> Moments:
+    """A spread with the divisor n - ddof."""
+    return replace(statistic, formula=functools.partial(statistic.formula, ddof=ddof))
+
+
+def uncentred(statistic: Moments) -> Moments:
+    """A total as a formula takes it: it may be a denominator, so zeros must sum to exactly zero."""
+    return replace(statistic, centred=False, locates=False) if statistic.totals else statistic

@@ -1,4 +1,6 @@
-"""Spearman's correlation: Pearson's, of mid-ranks."""
+"""Statistics of two columns' ranks, and Spearman's correlation: Pearson's, of mid-ranks."""
+
+from abc import abstractmethod
 
 import numpy as np
 
@@ -11,32 +13,42 @@ from pdboot._statistics.sample import RowSample
 from pdboot._typing import Array, Bools, Floats, Ints
 
 
-class Spearman(RowSample):
+class Ranked(RowSample):
     family = "ranks"
     reweights = False
-    groups_deletions = property(lambda self: self.weights is not None)
+
+    @abstractmethod
+    def of_mass(self, mass: Floats) -> Floats:
+        """The statistic where the rows carry ``mass`` (lanes, resamples, rows)."""
+
+    @abstractmethod
+    def compiled_into(self, multipliers: Array, out: Floats) -> None: ...
+
+    @abstractmethod
+    def without_each(self) -> Floats:
+        """The statistic without each row."""
 
     @cached_property
-    def _levels(self) -> Ints:
+    def levels(self) -> Ints:
         return _levels_of(self.values)
 
     @cached_property
-    def _weights(self) -> Floats:
+    def row_weights(self) -> Floats:
         return np.ones((self.lanes, self.design.rows)) if self.weights is None else self.weights
 
     def at(self, multipliers: Array) -> Floats:
         if not self.design.rows:
             return np.full((self.lanes, multipliers.shape[1]), np.nan)
         by_lane = np.repeat(multipliers, self.lanes // len(multipliers), axis=0)
-        return _correlations(self._levels, self.design.per_row(by_lane) * self._weights[:, None])
+        return self.of_mass(self.design.per_row(by_lane) * self.row_weights[:, None])
 
     def replicates(self, scheme: Scheme, start: int, stop: int) -> Floats:
         if not scheme.compiled:
             return super().replicates(scheme, start, stop)
-        rows, parts = (self.design.unit_of_row(), self._weights, self._levels), []
+        parts = []
         for span in _arrays.spans(start, stop, scheme.step):
             parts.append(out := np.empty((self.lanes, span[1] - span[0])))
-            _kernels.reducing().rank_correlations(scheme.multipliers(*span), *rows, out)
+            self.compiled_into(scheme.multipliers(*span), out)
         return np.clip(_arrays.joined(parts), -1, 1)
 
     @classmethod
@@ -44,12 +56,26 @@ class Spearman(RowSample):
         return design.jackknife_design.clusters is None
 
     def leave_one_out(self) -> Floats:
-        values = _leave_one_out(self._levels, self._weights)
+        values = self.without_each()
         # Taking away a row that outweighs all the others would leave only rounding.
-        heaviest, mass = self._weights.argmax(axis=-1, keepdims=True), self._weights.copy()
+        heaviest, mass = self.row_weights.argmax(axis=-1, keepdims=True), self.row_weights.copy()
         np.put_along_axis(mass, heaviest, 0, axis=-1)
-        np.put_along_axis(values, heaviest, _correlations(self._levels, mass[:, None]), axis=-1)
+        np.put_along_axis(values, heaviest, self.of_mass(mass[:, None]), axis=-1)
         return values - self.estimate[:, None]
+
+
+class Spearman(Ranked):
+    groups_deletions = property(lambda self: self.weights is not None)
+
+    def of_mass(self, mass: Floats) -> Floats:
+        return _correlations(self.levels, mass)
+
+    def compiled_into(self, multipliers: Array, out: Floats) -> None:
+        rows = self.design.unit_of_row(), self.row_weights, self.levels
+        _kernels.reducing().rank_correlations(multipliers, *rows, out)
+
+    def without_each(self) -> Floats:
+        return _leave_one_out(self.levels, self.row_weights)
 
 
 SPEARMAN = Statistic(
@@ -94,21 +120,26 @@ def _leave_one_out(levels: Ints, weights: Floats) -> Floats:
     columns, total = (levels[:, 0], levels[:, 1]), weights.sum(axis=-1, keepdims=True)
     ranks = [_signed_sums(column, weights) for column in columns]
 
-    def products(a: int, b: int, concordance: Array) -> Floats:
+    def products(a: int, b: int, agreeing: Array) -> Floats:
         own = weights * ranks[a] * ranks[b]
         moved = sum(_signed_sums(columns[i], weights * ranks[j]) for i, j in [(a, b), (b, a)])
-        return own.sum(axis=-1, keepdims=True) - own + weights * (moved + weights * concordance)
+        return own.sum(axis=-1, keepdims=True) - own + weights * (moved + weights * agreeing)
 
     def squares(a: int) -> Floats:
-        bins = columns[a] + np.arange(0, weights.size, weights.shape[-1])[:, None]
-        found = products(a, a, total - np.bincount(bins.ravel(), weights.ravel())[bins])
+        found = products(a, a, total - tied_mass(columns[a], weights))
         whole = (weights * ranks[a] ** 2).sum(axis=-1, keepdims=True)
         return np.where(found > 1e-10 * whole, found, np.nan)
 
-    return products(0, 1, _concordance(*columns, weights)) / np.sqrt(squares(0) * squares(1))
+    return products(0, 1, concordance(*columns, weights)) / np.sqrt(squares(0) * squares(1))
 
 
-def _concordance(x: Ints, y: Ints, weights: Floats) -> Floats:
+def tied_mass(levels: Ints, mass: Floats) -> Floats:
+    """For each row of each lane, the mass at its level."""
+    bins = levels + np.arange(0, mass.size, mass.shape[-1])[:, None]
+    return np.bincount(bins.ravel(), mass.ravel())[bins]
+
+
+def concordance(x: Ints, y: Ints, weights: Floats) -> Floats:
     """Sum over i of w_i sign(x_i - x_j) sign(y_i - y_j), for each row j of each lane.
 
     A pair is counted at the highest bit where its x differ. Rows that agree above that bit stay

@@ -40,6 +40,7 @@ class Sample(ABC):
     family: ClassVar[str] = "counts"  # names the kernels it would compile
     ragged: ClassVar[bool] = True  # resamples of clusters become samples one at a time
     has_quick_derivatives: ClassVar[bool] = False
+    deletes_weighted_rows_quickly: ClassVar[bool] = True  # wherever it has quick deletions
     # Under strata, whether deletions are JKn's own. If not, plain ones are rescaled to first order.
     reweights: ClassVar[Any] = True
     groups_deletions: ClassVar[Any] = False  # even if quick, as seeded BCa bounds rely on it
@@ -47,8 +48,16 @@ class Sample(ABC):
     outputs: ClassVar[Any] = None  # names them, if each of the batch's lanes may have several
 
     @classmethod
-    @abstractmethod
-    def of(cls, batch: Batch) -> "Sample": ...
+    def of(cls, batch: Batch) -> "Sample":
+        statistic, design = batch.request.statistic, batch.own_design()
+        return cls.of_rows(statistic, design, batch.streams, *batch.values())
+
+    @classmethod
+    def of_rows(
+        cls, statistic: Any, design: Design, streams: Keys, values: Floats, weights: Floats | None
+    ) -> "Sample":
+        """From ``values`` (lanes, columns read, rows) and ``weights`` (lanes, rows)."""
+        raise NotImplementedError
 
     @abstractmethod
     def at(self, multipliers: Array) -> Floats:
@@ -93,6 +102,10 @@ class Sample(ABC):
         """Whether ``leave_one_out`` serves this design."""
         return False
 
+    @property
+    def deletes_quickly(self) -> bool:
+        return self.has_quick_deletions(self.design)
+
     def replicates(self, scheme: Scheme, start: int, stop: int) -> Floats:
         """The statistic on a range of resamples, as (lanes, resamples)."""
         step = _CHUNK // (self.lanes * max(self.design.rows, self.design.units))
@@ -113,7 +126,7 @@ class Sample(ABC):
         design = self.design
         members, strata = design.block_of_unit, design.blocks.strata
         grouped = budget is not None and design.blocks.units > max(budget, MOST_GROUPS)
-        if self.has_quick_deletions(design) and not (grouped and self.groups_deletions):
+        if self.deletes_quickly and not (grouped and self.groups_deletions):
             return self._rescaled(Deleted(self.leave_one_out(), strata, members))
         if grouped:
             count = int(np.clip((budget or 0) // 5, 100, MOST_GROUPS))
@@ -196,8 +209,10 @@ class RowSample(Sample):
         return np.asarray(np.isfinite(self.values).all(axis=(1, 2)))
 
     @classmethod
-    def of(cls, batch: Batch) -> Sample:
-        return cls(batch.request.statistic, batch.own_design(), batch.streams, *batch.values())
+    def of_rows(
+        cls, statistic: Any, design: Design, streams: Keys, values: Floats, weights: Floats | None
+    ) -> Sample:
+        return cls(statistic, design, streams, values, weights)
 
     def of_units(self, units: Ints, streams: Keys) -> Sample:
         rows, design = self.design.expand(units if self.design.clusters is None else units[0, 0])

@@ -5,12 +5,11 @@ from typing import Any, ClassVar
 
 from pdboot._frontends import specs
 from pdboot._frontends.dask import gathered, in_place, objects
-from pdboot._frontends.dask.call import PortableCall, prepare
+from pdboot._frontends.dask.call import Prepared, prepare
 from pdboot._frontends.methods import Accessor
 from pdboot._frontends.registration import attach
 from pdboot._pipeline import split
 from pdboot._pipeline.checks import flag
-from pdboot._pipeline.job import Job
 from pdboot._pipeline.options import Option, Options
 
 _GATHER = (
@@ -37,16 +36,16 @@ class _Dask(Accessor):
         _check_running(options)
         source = objects.source_of(self._obj)
         gather = bool(source.by or options.contrast) if gather is None else flag("gather", gather)
-        frame, call, outline = prepare(source, spec, options)
+        frame, prepared = prepare(source, spec, options)
         if gather:
-            return gathered.lazy_table(frame, call, outline, reference)
-        for what, instead in _obstacles(frame, call, outline):
+            return gathered.lazy_table(frame, prepared, reference)
+        for what, instead in _obstacles(prepared):
             raise ValueError(
                 f"{what} needs the rows in one place, and here they stay in their partitions; "
                 f"pass gather=True if {'each group fits' if source.by else 'they fit'} on one "
                 f"worker, or else {instead}"
             )
-        return in_place.lazy_table(frame, call, outline)
+        return in_place.lazy_table(frame, prepared)
 
 
 class Boot(_Dask, resampler="boot"):
@@ -75,10 +74,11 @@ def _check_running(options: Options) -> None:
         )
 
 
-def _obstacles(frame: Any, call: PortableCall, outline: Job) -> Iterator[tuple[str, str]]:
-    yield from split.obstacles(call.options, [r.statistic for r in outline.requests])
+def _obstacles(prepared: Prepared) -> Iterator[tuple[str, str]]:
+    call, requests = prepared.blank, prepared.outline.requests
+    yield from split.obstacles(call.options, [request.statistic for request in requests])
     if call.options.contrast:
         yield "contrast", "use agg, whose groups are independent, so their squared errors add"
-    for label in call.columns:
-        if frame.dtypes[label].kind == "M":  # each partition would count from its own first row
+    for request in requests:
+        if request.has_dates:  # each partition would count from its own first row
             yield "a datetime column", "subtract a fixed date, since timedeltas work"

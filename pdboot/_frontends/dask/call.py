@@ -1,6 +1,7 @@
 """A call on a Dask collection, in a form that workers can apply to any of its rows."""
 
 import dataclasses
+import functools
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,11 +10,15 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
+from pdboot._frontends import families
 from pdboot._frontends.dask import objects
+from pdboot._frontends.dask.graph import Graph, Key
 from pdboot._frontends.dask.keys import Grouping
 from pdboot._frontends.dask.objects import DaskInput
 from pdboot._frontends.designs import is_time_name
-from pdboot._frontends.pandas.accessor import every_column, job_of
+from pdboot._frontends.expressions import labels as classes
+from pdboot._frontends.expressions.rows import Seen
+from pdboot._frontends.pandas.accessor import column_of, every_column, job_of, labels_of
 from pdboot._frontends.pandas.groups import Grouped
 from pdboot._frontends.specs import Spec
 from pdboot._pipeline.contrasts import contrasted
@@ -36,14 +41,27 @@ class PortableCall:
     record: dict[str, Any]
     joined: dict[Hashable, Hashable]  # the labels given to Series, and their own names
 
-    def job(
-        self, rows: pd.DataFrame, codes: Ints, keys: pd.DataFrame, matching: Matching | None = None
-    ) -> Job:
-        """On the data as the user has it, so that no message shows a label made up here."""
+    def data(self, rows: pd.DataFrame) -> pd.Series | pd.DataFrame:
+        """As the user has it, so that no message shows a label made up here."""
         data = rows[self.columns]
         if self.series is not None:
             data = data.iloc[:, 0]
             data.name = self.series[0]
+        return data
+
+    def survey(self, rows: pd.DataFrame) -> Seen:
+        """The values and classes in one partition."""
+        return self.spec.survey(functools.partial(column_of, self.data(rows)), in_parts=True)
+
+    def settled(self, found: Sequence[Seen]) -> "PortableCall":
+        """Given each partition's ``survey``."""
+        seen = {node: classes.union([own[node] for own in found]) for node in found[0]}
+        return dataclasses.replace(self, spec=self.spec.settled(seen))
+
+    def job(
+        self, rows: pd.DataFrame, codes: Ints, keys: pd.DataFrame, matching: Matching | None = None
+    ) -> Job:
+        data = self.data(rows)
         added = [label for label in self.joined if label in rows.columns]
         parent = data if _VALUES in rows.columns else rows.drop(columns=added) if added else rows
         g = Grouped(data, parent, codes if self.grouping.sources else None, keys, False)
@@ -70,7 +88,7 @@ class PortableCall:
         results = Results.joined(found, self.options)
         result = table.build(keys, results, self.options, references)
         result.attrs["pdboot"] = self.record
-        return result
+        return families.with_value_key(result, self.spec.value_keys)
 
     def blank_table(self, outline: Job, references: Any = None) -> pd.DataFrame:
         """The table's columns and dtypes."""
@@ -79,8 +97,25 @@ class PortableCall:
         return self.table(outline.keys, [Results(none.lanes, names)], references)
 
 
-def prepare(source: DaskInput, spec: Spec, options: Options) -> tuple[Any, PortableCall, Job]:
-    """A Dask DataFrame of just the columns needed, the call on it, and the call's outline."""
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    call: PortableCall
+    empty: pd.DataFrame
+    example_keys: pd.DataFrame
+    blank: PortableCall  # the call as it is settled without rows
+    outline: Job  # of that
+
+    def call_in(self, graph: Graph, partitions: list[Key]) -> Key:
+        """The settled call. If that depends on values, they take a pass over the partitions."""
+        if not self.blank.spec.seen:
+            return graph.constant(self.blank)
+        call = graph.constant(self.call)
+        found = [graph.add(PortableCall.survey, call, rows) for rows in partitions]
+        return graph.add(PortableCall.settled, call, found)
+
+
+def prepare(source: DaskInput, spec: Spec, options: Options) -> tuple[Any, Prepared]:
+    """A Dask DataFrame of just the columns needed, and the call on it."""
     joined = _Joined(source.parent)
     sources = tuple(joined.label(key, f"key {i}") for i, key in enumerate(source.by))
     designs: dict[str, Any]
@@ -98,14 +133,18 @@ def prepare(source: DaskInput, spec: Spec, options: Options) -> tuple[Any, Porta
     keys = grouping.groups(grouping.distinct(example)).keys
 
     columns, series = _selected(source, sources)
+    # Columns are chosen here by dtype, or each partition might choose others by value.
+    data, selected = empty[columns], source.selection is not None
+    data = data if series is None else data.iloc[:, 0].rename(series[0])
+    spec = spec.on_columns(functools.partial(labels_of, data, selected, design_labels))
     if series is None and spec.for_every_column:
-        # Chosen here by dtype, or each partition might choose others by value.
-        chosen = every_column(empty[columns], source.selection is not None, design_labels)
-        spec = Spec(spec.statistics, {columns[i]: spec.for_every_column for i in chosen})
+        chosen = every_column(data, selected, [*design_labels, *spec.named_beside])
+        by_label = {columns[i]: spec.for_every_column for i in chosen}
+        spec = dataclasses.replace(spec, by_label=by_label)
     running = dataclasses.replace(options, **designs, workers=options.workers or 1, progress=False)
     record = table.record(options)
     call = PortableCall(grouping, columns, series, spec, running, record, joined.names)
-    call.outline(empty, keys)  # on all columns, so that an error can suggest any of them
+    call.settled([call.survey(empty)]).outline(empty, keys)  # an error may suggest any column
 
     if series is None and not any(statistic.whole_rows for statistic in spec.statistics):
         read = [*(spec.by_label or ()), *(label for s in spec.statistics for label in s.columns)]
@@ -114,7 +153,9 @@ def prepare(source: DaskInput, spec: Spec, options: Options) -> tuple[Any, Porta
     if options.block:  # to warn if the rows are out of order
         needed += [c for c, t in frame.dtypes.items() if t.kind == "M" or is_time_name(c)]
     frame = objects.in_step(frame[[label for label in frame.columns if label in needed]])
-    return frame, call, call.outline(objects.empty(frame), keys)
+    empty = objects.empty(frame)
+    blank = call.settled([call.survey(empty)])
+    return frame, Prepared(call, empty, keys, blank, blank.outline(empty, keys))
 
 
 def _selected(

@@ -1,7 +1,7 @@
 """Bring each group's rows together, in their order, and run the pandas engine on them."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import dask
@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 
 from pdboot._frontends.dask import keys as dask_keys
-from pdboot._frontends.dask import objects
 from pdboot._frontends.dask import packing as dask_packing
-from pdboot._frontends.dask.call import PortableCall
+from pdboot._frontends.dask.call import PortableCall, Prepared
 from pdboot._frontends.dask.graph import Graph, Key, lazy_frame
 from pdboot._frontends.dask.keys import Grouping, Groups
 from pdboot._frontends.dask.packing import Categories, Packing
 from pdboot._frontends.keys import key_hashes
-from pdboot._pipeline.job import Job, Results
+from pdboot._pipeline.job import Results
 from pdboot._pipeline.matching import Matching, by_key
 from pdboot._pipeline.run import run
 from pdboot._typing import Ints
@@ -59,15 +58,15 @@ class Roster:
         return self.groups.__sizeof__() + self.families.nbytes + self.sizes.nbytes
 
 
-def lazy_table(frame: Any, call: PortableCall, outline: Job, reference: Any) -> Any:
+def lazy_table(frame: Any, prepared: Prepared, reference: Any) -> Any:
+    call, outline, empty = prepared.blank, prepared.outline, prepared.empty
     compared = by_key(outline.keys, reference) if call.options.contrast else {}
     family = [i for i, name in enumerate(outline.keys.columns) if name not in compared]
-    empty = objects.empty(frame)
     plan = GatherPlan(call, empty, reference, family, Packing.of(empty))
     references = Matching.of(outline.keys, reference).labels if call.options.contrast else None
     meta = call.blank_table(outline, references)
     move = functools.partial(_move, plan, dask.config.get(_SHUFFLE_METHOD, None))
-    return lazy_frame(functools.partial(_lay_out, plan), meta, frame, move)
+    return lazy_frame(functools.partial(_lay_out, plan, prepared), meta, frame, move)
 
 
 def _move(plan: GatherPlan, method_at_call: str | None, frame: Any) -> Any:
@@ -79,8 +78,14 @@ def _move(plan: GatherPlan, method_at_call: str | None, frame: Any) -> Any:
     return rows.shuffle(_FAMILY, shuffle_method=method)
 
 
-def _lay_out(plan: GatherPlan, graph: Graph, partitions: list[Key], moved: list[Key]) -> Key:
-    shared = graph.constant(plan)
+def with_call(plan: GatherPlan, call: PortableCall) -> GatherPlan:
+    return replace(plan, call=call)
+
+
+def _lay_out(
+    plan: GatherPlan, prepared: Prepared, graph: Graph, partitions: list[Key], moved: list[Key]
+) -> Key:
+    shared = graph.add(with_call, graph.constant(plan), prepared.call_in(graph, partitions))
     counted = [graph.add(tally, shared, rows) for rows in partitions]
     roster = graph.add(make_roster, shared, graph.reduce(merge, counted))
     found = [graph.add(resample, shared, roster, rows) for rows in moved]

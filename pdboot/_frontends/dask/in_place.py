@@ -12,9 +12,9 @@ import pandas as pd
 
 from pdboot import _notes
 from pdboot._arrays import offsets_of
-from pdboot._frontends.columns import NUMBER, label_text, to_floats
+from pdboot._frontends.columns import holds_times
 from pdboot._frontends.dask import keys as dask_keys
-from pdboot._frontends.dask.call import PortableCall
+from pdboot._frontends.dask.call import PortableCall, Prepared
 from pdboot._frontends.dask.graph import Graph, Key, lazy_frame
 from pdboot._frontends.dask.keys import Groups
 from pdboot._frontends.keys import key_hashes
@@ -53,14 +53,15 @@ class Census:
     stretches: dict[tuple[Lane, int], tuple[int, int]]  # by partition: rows before it, and its own
 
 
-def lazy_table(frame: Any, call: PortableCall, outline: Job) -> Any:
-    return lazy_frame(functools.partial(_lay_out, call, outline), call.blank_table(outline), frame)
+def lazy_table(frame: Any, prepared: Prepared) -> Any:
+    meta = prepared.blank.blank_table(prepared.outline)
+    return lazy_frame(functools.partial(_lay_out, prepared), meta, frame)
 
 
-def _lay_out(call: PortableCall, outline: Job, graph: Graph, keys: list[Key]) -> Key:
-    shared, partitions = graph.constant(call), list(enumerate(keys))
+def _lay_out(prepared: Prepared, graph: Graph, keys: list[Key]) -> Key:
+    shared, partitions = prepared.call_in(graph, keys), list(enumerate(keys))
     surveyed = [graph.add(survey, shared, rows) for rows in keys]
-    census = graph.add(take_census, shared, graph.constant(outline), surveyed)
+    census = graph.add(take_census, shared, graph.constant(prepared), surveyed)
     sums = graph.reduce(merge, [graph.add(resample, census, *p) for p in partitions])
     totals = graph.add(totals_of, sums)
     deleted = graph.reduce(merge, [graph.add(delete, census, totals, *p) for p in partitions])
@@ -88,10 +89,7 @@ def _lanes(call: PortableCall, rows: pd.DataFrame) -> Iterator[tuple[Lane, Rows,
 
 def survey(call: PortableCall, rows: pd.DataFrame) -> Surveyed:
     for label in call.columns:
-        if rows[label].dtype != object:
-            continue
-        name = label if call.series is None else call.series[0]
-        if to_floats(rows[label].rename(name), label_text(name))[1] != NUMBER:
+        if rows[label].dtype == object and holds_times(rows[label]):
             raise TypeError(
                 "a column of dtype object holds times, which cannot be summed across partitions; "
                 "convert it to a timedelta dtype, or pass gather=True"
@@ -104,8 +102,8 @@ def survey(call: PortableCall, rows: pd.DataFrame) -> Surveyed:
     return found
 
 
-def take_census(call: PortableCall, outline: Job, surveyed: list[Surveyed]) -> Census:
-    options = call.options
+def take_census(call: PortableCall, prepared: Prepared, surveyed: list[Surveyed]) -> Census:
+    options, outline = call.options, call.outline(prepared.empty, prepared.example_keys)
     groups = call.grouping.groups(dask_keys.merge([found.keys for found in surveyed]))
     census = Census(call, outline, groups, Counter(), {}, {})
     by_lane: dict[Lane, dict[int, Extent]] = defaultdict(dict)

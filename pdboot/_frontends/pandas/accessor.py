@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdboot._frontends import designs, specs
+from pdboot._frontends import designs, families, specs
 from pdboot._frontends.columns import NUMBER, Kind, label_text, to_floats, usable_columns
+from pdboot._frontends.expressions.kinds import result_kind
+from pdboot._frontends.expressions.rows import Inputs, Seen, inputs_of
 from pdboot._frontends.functions.calls import Binder, Source, binder_settings
 from pdboot._frontends.lookup import look_up
 from pdboot._frontends.methods import Accessor
@@ -19,6 +21,8 @@ from pdboot._pipeline.options import DESIGNS, Options
 from pdboot._pipeline.run import run
 from pdboot._results import fits, table
 from pdboot._statistics.base import Statistic
+from pdboot._statistics.expressions.formula import Formula
+from pdboot._statistics.expressions.tree import EACH
 from pdboot._typing import Floats
 
 Labels = list[Hashable]
@@ -27,17 +31,28 @@ Reads = tuple[int, ...]  # the positions of the columns that one result is compu
 
 class _Pandas(Accessor):
     def _agg(self, spec: specs.Spec, options: Options) -> Any:
-        job = job_of(grouped(self._obj), spec, options)
-        return table.build(job.keys, run(job), options)
+        g, spec = self._met(spec, options)
+        job = job_of(g, spec, options)
+        return families.with_value_key(table.build(job.keys, run(job), options), spec.value_keys)
 
     def _fit(self, spec: specs.Spec, options: Options) -> Any:
-        return fits.fit(job_of(grouped(self._obj), spec, options, copy=True))
+        return fits.fit(job_of(*self._met(spec, options), options, copy=True))
 
     def _contrast(self, spec: specs.Spec, options: Options, reference: Any) -> Any:
-        g = grouped(self._obj)
+        g, spec = self._met(spec, options)
         matching = Matching.of(g.keys, reference)
         results = run(job_of(g, spec, options, matching))
         return table.build(g.keys, results, options, matching.labels)
+
+    def _met(self, spec: specs.Spec, options: Options) -> tuple[Grouped, specs.Spec]:
+        """The data, and the statistics once it has told which they are."""
+        g = grouped(self._obj)
+
+        def columns(of_any_kind: bool) -> Labels:
+            return labels_of(g.data, g.selected, _names(_designs(g, options)), of_any_kind)
+
+        spec = spec.on_columns(columns)
+        return g, spec.settled(spec.survey(lambda label: column_of(g.data, label)))
 
 
 class Boot(_Pandas, resampler="boot"):
@@ -61,42 +76,64 @@ def job_of(
     copy: bool = False,
 ) -> Job:
     """With ``copy``, later changes to the user's data cannot reach the job."""
-    found = {name: look_up(g.parent, g.order, getattr(options, name), name) for name in DESIGNS}
+    found = _designs(g, options)
     layout = designs.layout_of(len(g.data), g.codes, g.keys, found, options, matching)
     designs.check_time_order(g.data.index, layout, g.parent)
     functions = [s for s in spec.statistics if s.function is not None]
     data = g.data.copy() if copy and any(s.whole_rows for s in functions) else g.data
-    design_columns = [name for pairs in found.values() for name, _ in pairs if name is not None]
+    design_columns = _names(found)
     columns = _Columns(data, copy, bool(functions) or callable(options.studentize))
     cluster_names = [name for name, _ in found["cluster"] if name is not None]
 
     requests = []
     for statistic, places in _wanted(g, spec, design_columns).items():
+        gaps, dates, reads = None, False, list(places.values())
         if statistic.whole_rows:
             labels, kinds = [label_text(data.name) if data.ndim == 1 else ""], [NUMBER]
             values = columns.for_block_length(design_columns, options.block == "auto")
             source = Source(data.index, intact={0: data}, whole_rows=True)
         else:
-            reads = list(places.values())
-            values, source = columns.read(reads)
             labels = [", ".join(columns.labels[i] for i in read) for read in reads]
-            kinds = [columns.result_kind(statistic, read) for read in reads]
+            if isinstance(statistic, Formula):
+                each = [
+                    columns.inputs(statistic, read, options.skipna, spec.seen) for read in reads
+                ]
+                values = (
+                    np.array([own.values for own in each]) if each[1:] else each[0].values[None]
+                )
+                gaps, kinds = np.array([own.gaps for own in each]), [own.kind for own in each]
+                dates = any(own.has_dates for own in each)
+                source = columns.as_they_are(reads)
+            else:
+                values, source = columns.read(reads)
+                kinds = [columns.result_kind(statistic, read) for read in reads]
+                dates = columns.has_dates(reads)
         results = zip(labels, kinds, places, strict=True)
         names = [Name(label, statistic.name, kind, place) for label, kind, place in results]
         bind = Binder(source, labels, g.keys, layout, cluster_names, **binder_settings(options))
-        requests.append(Request(statistic, values, bind, names))
+        requests.append(Request(statistic, values, bind, names, gaps, dates))
     clusters = tuple(values.copy() for _, values in found["cluster"] if copy)
     return Job(layout, requests, options, g.keys, data.index, clusters, matching)
 
 
+def _designs(g: Grouped, options: Options) -> dict[str, Any]:
+    return {name: look_up(g.parent, g.order, getattr(options, name), name) for name in DESIGNS}
+
+
+def _names(found: dict[str, Any]) -> Labels:
+    return [name for pairs in found.values() for name, _ in pairs if name is not None]
+
+
 def _wanted(g: Grouped, spec: specs.Spec, design: Labels) -> dict[Statistic, dict[int, Reads]]:
     """For each statistic, where each result comes within a group and what it reads."""
-    results = spec.of_single_columns(
-        lambda: every_column(g.data, g.selected, design), lambda label: _positions(g.data, label)
+    singles = spec.of_single_columns(
+        lambda: every_column(g.data, g.selected, [*design, *spec.named_beside]),
+        lambda label: _positions(g.data, label),
     )
+    results = [(statistic, _reads(g.data, statistic, column)) for statistic, column in singles]
     others = [(statistic, _reads(g.data, statistic)) for statistic in spec.with_own_columns]
-    firsts = [reads for _, reads in others]
-    results += sorted(others, key=lambda other: firsts.index(other[1]))
+    firsts = {reads: place for place, (_, reads) in reversed(list(enumerate(others)))}
+    results += others if spec.in_order else sorted(others, key=lambda other: firsts[other[1]])
     wanted: dict[Statistic, dict[int, Reads]] = {}
     for place, (statistic, reads) in enumerate(results):
         wanted.setdefault(statistic, {})[place] = reads
@@ -113,6 +150,17 @@ def every_column(data: pd.Series | pd.DataFrame, selected: bool, design: Labels)
     return chosen or list(range(data.shape[1]))
 
 
+def labels_of(data: Any, selected: bool, design: Labels, of_any_kind: bool) -> Labels:
+    """The labels of those columns or, if ``of_any_kind``, of those that hold no numbers too."""
+    own = [data.name] if data.ndim == 1 else list(data.columns)
+    return [own[i] for i in every_column(data, selected or of_any_kind, design)]
+
+
+def column_of(data: pd.Series | pd.DataFrame, label: Hashable) -> pd.Series:
+    position = _position(data, label)
+    return data if data.ndim == 1 else data.iloc[:, position]
+
+
 def _positions(data: pd.Series | pd.DataFrame, label: Hashable) -> list[int]:
     labels = pd.Index([data.name], tupleize_cols=False) if data.ndim == 1 else data.columns
     if label in labels:
@@ -120,16 +168,20 @@ def _positions(data: pd.Series | pd.DataFrame, label: Hashable) -> list[int]:
     raise KeyError(f"{label!r} is not a column here; {suggestion(label, labels)}")
 
 
-def _reads(data: pd.Series | pd.DataFrame, statistic: Statistic) -> Reads:
-    if statistic.columns and data.ndim == 1:
+def _position(data: pd.Series | pd.DataFrame, label: Hashable) -> int:
+    if len(positions := _positions(data, label)) > 1:
+        raise ValueError(f"{len(positions)} columns are labelled {label!r}; rename them")
+    return positions[0]
+
+
+def _reads(data: pd.Series | pd.DataFrame, statistic: Statistic, column: int = 0) -> Reads:
+    """``column`` is the one that it is applied to, if it takes each in turn."""
+    if data.ndim == 1 and len(statistic.columns) > 1:
+        count = "two" if len(statistic.columns) == 2 else "several"
         raise TypeError(
-            f"{statistic.name} reads two columns, and this is a Series; call it on the frame"
+            f"{statistic.name} reads {count} columns, and this is a Series; call it on the frame"
         )
-    found = [_positions(data, label) for label in statistic.columns]
-    for label, positions in zip(statistic.columns, found, strict=True):
-        if len(positions) > 1:
-            raise ValueError(f"{len(positions)} columns are labelled {label!r}; rename them")
-    return tuple(positions[0] for positions in found)
+    return tuple(column if own is EACH else _position(data, own) for own in statistic.reads())
 
 
 class _Columns:
@@ -168,8 +220,21 @@ class _Columns:
             self._read[tuple(reads)] = values, source
         return self._read[tuple(reads)]
 
+    def has_dates(self, reads: list[Reads]) -> bool:
+        return any(self._kinds[i].name == "datetime" for read in reads for i in read)
+
+    def inputs(self, formula: Formula, read: Reads, skipna: bool, seen: Seen) -> Inputs:
+        return inputs_of(formula, [self._column(i) for i in read], skipna, seen)
+
+    def as_they_are(self, reads: list[Reads]) -> Source:
+        """The columns of a formula, for a function that finds its standard error."""
+        frame = self._data.to_frame(self._own[0]) if self._data.ndim == 1 else self._data
+        wanted = enumerate(reads if self._for_functions else ())
+        own = {c: frame.iloc[:, read[0] if len(read) == 1 else list(read)] for c, read in wanted}
+        return Source(self._data.index, intact={c: data.copy() for c, data in own.items()})
+
     def result_kind(self, statistic: Statistic, read: Reads) -> Kind:
-        kinds = [specs.result_kind(statistic, self._kinds[i], self.labels[i]) for i in read]
+        kinds = [result_kind(statistic, self._kinds[i], self.labels[i]) for i in read]
         return kinds[0]
 
     def for_block_length(self, design_columns: Labels, needed: bool) -> Floats:

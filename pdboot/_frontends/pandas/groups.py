@@ -61,6 +61,8 @@ def _groups(obj: Any) -> tuple[Grouped, list[pd.Index]]:
     codes, levels = _codes_and_levels(obj)
     # Bypass pandas' cache of this property, which goes stale when the frame is edited.
     data = inspect.getattr_static(type(obj), "_obj_with_exclusions").fget(obj)
+    if obj.obj.attrs and not data.attrs:  # pandas 2.2 loses them when it drops the keys
+        data.attrs = obj.obj.attrs
     if len(codes) != len(data):
         raise ValueError(
             f"the groups cover {len(codes)} rows but the data has {len(data)}; "

@@ -7,13 +7,13 @@ from typing import Any, ClassVar
 import pandas as pd
 import xarray as xr
 
-from pdboot._frontends import specs
+from pdboot._frontends import families, specs
 from pdboot._frontends.methods import Accessor
 from pdboot._frontends.registration import attach
 from pdboot._frontends.xarray import chunks, jobs
 from pdboot._frontends.xarray.groups import GROUPED, labels_along, plain, source_of
 from pdboot._frontends.xarray.rows import Dims, PendingLayout, resampled_dims, row_variables
-from pdboot._frontends.xarray.targets import targets_of
+from pdboot._frontends.xarray.targets import met, targets_of
 from pdboot._pipeline.contrasts import contrasted
 from pdboot._pipeline.job import Job
 from pdboot._pipeline.matching import Matching
@@ -76,6 +76,8 @@ class _Reduction:
         self._data, self._keys, self._options = source.data, source.keys, options
         self._design = row_variables(source, dims, options)
         design_names = tuple(role.name for role, _ in self._design if role.name is not None)
+        spec = met(source, spec, dims, design_names)
+        self._value_keys = spec.value_keys
         self._targets = targets_of(source, spec, dims, design_names)
         cells.check_kinds(
             Slot(t.column, t.statistic.name, contrasted(t.kind, options))
@@ -109,6 +111,9 @@ class _Reduction:
         return data.drop_dims([dim for dim in data.dims if dim not in used])
 
     def result(self) -> xr.Dataset:
+        return families.with_value_key(self._dataset(), self._value_keys)
+
+    def _dataset(self) -> xr.Dataset:
         if self._chunked:
             options = chunks.task_options(self._options)
             pieces = [self._lazy_piece(target, options) for target in self._targets]

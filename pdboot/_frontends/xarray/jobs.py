@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdboot._frontends import designs, specs
+from pdboot._frontends import designs
 from pdboot._frontends.columns import NUMBER, Kind, to_floats
+from pdboot._frontends.expressions.kinds import result_kind
+from pdboot._frontends.expressions.rows import inputs_of
 from pdboot._frontends.functions.calls import Binder, Source, binder_settings
 from pdboot._frontends.xarray.rows import PendingLayout
 from pdboot._pipeline.job import Job, Layout, Name, Request
 from pdboot._records import stored
 from pdboot._results.cells import Target
-from pdboot._typing import Array, Floats
+from pdboot._statistics.expressions.formula import Formula
+from pdboot._typing import Array, Bools, Floats
 
 
 @stored("cell labels")
@@ -49,20 +52,23 @@ def job_of(
     """
     layout = rows.layout(design)
     designs.check_time_order(rows.index, layout)
-    converted: dict[Any, tuple[list[Array], Floats, Kind]] = {}
+    converted: dict[Any, tuple[list[Array], Floats, Bools | None, Kind]] = {}
     requests, first = [], 0
     for target in targets:
-        statistic, key = target.statistic, (target.reads, target.statistic.whole_rows)
+        statistic = target.statistic
+        is_formula = isinstance(statistic, Formula)
+        key = target.reads, statistic if is_formula else statistic.whole_rows
         if key not in converted:
             shape = (math.prod(target.cells.values()), len(rows.index))
             arrays = [np.reshape(array, shape) for array in read(target)]
             arrays = [array.copy() for array in arrays] if for_fit else arrays
-            converted[key] = arrays, *_floats(target, arrays, rows)
-        arrays, values, kind = converted[key]
+            converted[key] = arrays, *(_inputs if is_formula else _floats)(target, arrays, rows)
+        arrays, values, gaps, kind = converted[key]
+        kind = kind if is_formula else result_kind(statistic, kind, "")
         own = {} if indexes is None else {dim: indexes[dim] for dim in target.cells}
         bind = binder(target, arrays, rows, layout, CellLabels(target.column, own))
 
-        name = Name(target.column, statistic.name, specs.result_kind(statistic, kind, ""), 0)
+        name = Name(target.column, statistic.name, kind, 0)
         places = range(first, first + len(values))
         first = places.stop
         # The outputs of a function of whole rows take over the column's label.
@@ -70,7 +76,7 @@ def job_of(
         cells = CellLabels(getattr(name, part), own)
         changes: Iterator[Any] = ({part: cells[i], "place": at} for i, at in enumerate(places))
         names = [name._replace(**c) for c in changes] if for_fit else [name] * len(values)
-        requests.append(Request(statistic, values, bind, names))
+        requests.append(Request(statistic, values, bind, names, gaps))
     clusters = tuple(
         pd.Series(array.flatten(), name=role.name)
         for role, array in zip(rows.roles, design, strict=True)
@@ -79,13 +85,22 @@ def job_of(
     return Job(layout, requests, rows.options, rows.keys, rows.index, clusters, rows.matching)
 
 
-def _floats(target: Target, arrays: list[Array], rows: PendingLayout) -> tuple[Floats, Kind]:
+def _inputs(target: Any, arrays: list[Array], rows: PendingLayout) -> tuple[Floats, Bools, Kind]:
+    """A formula's values and gaps as a request holds them, and the kind of its result."""
+    pairs, shape = zip(arrays, target.names, strict=True), arrays[0].shape
+    columns = [pd.Series(array.ravel(), name=name, copy=False) for array, name in pairs]
+    values, gaps, kind, _ = inputs_of(target.statistic, columns, rows.options.skipna, {})
+    values = values.reshape(len(values), *shape).swapaxes(0, 1)
+    return values, gaps.reshape(shape), dataclasses.replace(kind, tz=None)
+
+
+def _floats(target: Target, arrays: list[Array], rows: PendingLayout) -> tuple[Floats, None, Kind]:
     """The values as a request holds them, (cells, reads, rows), and what they stand for."""
     shape = arrays[0].shape
     if target.statistic.whole_rows:
         # Such a function reads the arrays themselves; these only set the block length.
         if rows.options.block != "auto":
-            return np.empty((shape[0], 0, shape[1])), NUMBER
+            return np.empty((shape[0], 0, shape[1])), None, NUMBER
         pairs = zip(arrays, target.measured, strict=True)
         arrays = [array for array, measured in pairs if measured and array.dtype.kind in "biuf"]
         if not arrays:
@@ -93,7 +108,7 @@ def _floats(target: Target, arrays: list[Array], rows: PendingLayout) -> tuple[F
     found = [to_floats(pd.Series(array.ravel(), copy=False), target.column) for array in arrays]
     columns = [values.reshape(shape) for values, _ in found]
     kind = dataclasses.replace(found[0][1], tz=None)
-    return (columns[0][:, None] if len(columns) == 1 else np.stack(columns, axis=1)), kind
+    return (columns[0][:, None] if len(columns) == 1 else np.stack(columns, axis=1)), None, kind
 
 
 def binder(

@@ -315,6 +315,8 @@ class Scaled(pd.Series):
         return Scaled
 
 
+# pandas 2.2.0 says so whenever any subclass is sliced.
+@pytest.mark.filterwarnings("ignore:Passing a SingleBlockManager:DeprecationWarning")
 def test_a_subclass_keeps_its_methods_and_metadata(gappy):
     x = Scaled(gappy["x"])
     x.scale = 3
