@@ -81,8 +81,8 @@ FORMULAS = {
     ),
     "masked": (X[Y > CUT].quantile(0.3), upper(oracles.quantile(0.3))),
     "nested": (
-        abs(X - Y.mean()).mean(),
-        lambda x, y, w: oracles.mean(abs(x - oracles.mean(y, y, w)), y, w),
+        np.sqrt(X + Y.mean()).mean(),
+        lambda x, y, w: oracles.mean(np.sqrt(x + oracles.mean(y, y, w)), y, w),
     ),
     "roc_auc": (metrics.roc_auc(Y > CUT, X.round()), of_scores(sk.roc_auc_score)),
     "average_precision": (
@@ -260,4 +260,4 @@ def test_a_contrast_is_the_difference_of_the_groups_replicates(frame, name, sche
     groups, stat = frame.groupby(np.arange(N) % 2), STATISTICS[name][0]
     apart = groups.boot.fit(stat, scheme=scheme, **FEW).replicates.to_numpy()
     found = groups.boot.contrast(stat, 0, scheme=scheme, **FEW)["se"].item()
-    assert found == pytest.approx(np.std(apart[:, 1] - apart[:, 0], ddof=1))
+    assert found == pytest.approx(np.nanstd(apart[:, 1] - apart[:, 0], ddof=1))

@@ -211,7 +211,7 @@ class Accessor(ABC):
         if chosen:
             options["method"] = [own for own in listed if own is not chosen[0]]
             options = {name: own for name, own in options.items() if name != "method" or own}
-        return self._of_pairs(stats.corr(x, y, *map(str.lower, chosen)), options)
+        return self._of_pairs(stats.corr(x, y, *(str(own).lower() for own in chosen)), options)
 
     def cov(self, x: Hashable = None, y: Hashable = None, **options: Any) -> Any:
         """The covariance of columns ``x`` and ``y``; without them, of every pair of columns.

@@ -127,7 +127,7 @@ class RocArea(CurveSample):
 
     def _within(self, design: Design) -> Floats:
         """The same excess, over the pairs that lie in one unit."""
-        units, keys = design.unit_of_row(), self.values[:, 0]
+        units, keys = design.unit_of_row(), self.values[:, 0].astype(np.int64)
         order = np.argsort(units * (2 * design.rows) + keys, axis=-1)
         keys = np.take_along_axis(keys, order, axis=-1)
         weights = 1.0 if self.weights is None else np.take_along_axis(self.weights, order, -1)

@@ -41,9 +41,9 @@ _OF_PROBABILITIES: dict[str, Callable[[E, E], E]] = {
     "log_loss": lambda y, p: operation("surprise", y, p).mean(),
 }
 _OF_SCORES = {"roc_auc": curves.ROC_AUC, "average_precision": curves.AVERAGE_PRECISION}
-_OF_CLASSES = {"mcc": confusion.MCC, "cohen_kappa": confusion.COHEN_KAPPA}
+_OF_CLASSES: dict[str, Statistic] = {"mcc": confusion.MCC, "cohen_kappa": confusion.COHEN_KAPPA}
 _OF_CLASSES["balanced_accuracy"] = confusion.averaged("recall", "balanced")
-_BOUNDS = dict.fromkeys([*_OF_ERRORS, "log_loss"], (0, np.inf))
+_BOUNDS: dict[str, Any] = dict.fromkeys([*_OF_ERRORS, "log_loss"], (0, np.inf))
 _BOUNDS |= {"r2": (-np.inf, 1), "mcc": (-1, 1), "cohen_kappa": (-1, 1)}
 _AVERAGES = ("binary", "macro", "micro", "weighted", None)
 

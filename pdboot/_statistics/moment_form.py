@@ -72,9 +72,13 @@ class Form(ABC):
 
     statistic: Any
     weighted: bool
-    proportion: Array  # (lanes,): whether the values are all 0 or 1
-    width: int  # the statistic's own features
-    unit: Floats  # (lanes, 1): what 1 of ``scaled`` stands for
+    proportion: Any  # (lanes,): whether the values are all 0 or 1
+    unit: Any  # (lanes, 1): what 1 of ``scaled`` stands for
+
+    @property
+    @abstractmethod
+    def width(self) -> int:
+        """The number of the statistic's own features."""
 
     @abstractmethod
     def take(self, lanes: Array) -> "Form": ...
@@ -172,7 +176,7 @@ class MomentForm(Form):
         return replace(self, **{name: getattr(self, name)[lanes] for name in names})
 
     @property
-    def width(self) -> int:  # type: ignore[override]
+    def width(self) -> int:
         return len(self.statistic.powers)
 
     def standardised(self, values: Floats) -> Floats:

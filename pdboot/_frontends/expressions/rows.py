@@ -1,6 +1,6 @@
 """From a formula's columns to the floats of its inputs."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from pdboot._typing import Bools, Floats
 Seen = Mapping[Node, pd.Index]  # the distinct labels in all of a collection, if this is a part
 
 _LOGICAL = ("bitwise_and", "bitwise_or", "bitwise_xor", "invert")
-_OPERATIONS: dict[str, Callable[..., pd.Series]] = {
+_OPERATIONS: dict[str, Any] = {
     "where": lambda x, cond, other: _widened(x).where(_condition(cond), other),
     "mask": lambda x, cond, other: _widened(x).mask(_condition(cond), other),
     "clip": lambda x, *ends: _widened(x).clip(*(_end(end) for end in ends)),
@@ -70,7 +70,7 @@ class Rows:
         if node.op == "is_positive":
             pairs = zip(node.children, args[2:], strict=True)
             classes = [self._seen[n] if n in self._seen else labels.distinct(v) for n, v in pairs]
-            return labels.is_positive(*args[:3], classes)
+            return labels.is_positive(args[0], args[1], args[2], classes)
         try:
             found = _applied(node.op, *args)
         except (TypeError, AttributeError) as error:

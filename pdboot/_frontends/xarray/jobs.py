@@ -52,7 +52,7 @@ def job_of(
     """
     layout = rows.layout(design)
     designs.check_time_order(rows.index, layout)
-    converted: dict[Any, tuple[list[Array], Floats, Bools | None, Kind]] = {}
+    converted: dict[Any, Any] = {}
     requests, first = [], 0
     for target in targets:
         statistic = target.statistic

@@ -35,7 +35,7 @@ def _astype(x: Array, dtype: str) -> Array:
     return x != 0 if name.startswith("bool") else np.trunc(x) if "int" in name else x
 
 
-_OPERATIONS: dict[Any, Callable[..., Array]] = {
+_OPERATIONS: dict[Any, Any] = {
     "absolute": lambda x: x * np.sign(np.real(x)),
     "maximum": _maximum,
     "minimum": lambda x, y: -_maximum(-x, -y),

@@ -34,7 +34,8 @@ def compiled(node: Node, made: Made) -> Statistic:
     labels = source.labels
     named = node.args[0] if node.op == "rename" else node
     name = node.args[1] if node.op == "rename" else text(node)
-    identity = {"recipe": ("expression", node), "columns": () if labels == (EACH,) else labels}
+    identity: dict[str, Any] = {"recipe": ("expression", node)}
+    identity["columns"] = () if labels == (EACH,) else labels
     if source.op == "reduce" and source.args[1:] == (Node("column", labels[:1]),):
         return dataclasses.replace(source.args[0], name=name, **identity)
     traits: dict[str, Any] = {"drops": "none" if node.handles_gaps else "all"}
@@ -138,6 +139,7 @@ def _is_nested(node: Node) -> bool:
 def _formula(source: Node) -> Formula:
     found = _Collected()
     kind: Any
+    own: dict[str, Any]
     if _is_summed(source):
         kind, tree, own = SummedFormula, found.summed(source), {"sample": MomentSample}
     elif _is_nested(source):
@@ -156,7 +158,10 @@ def _traits(source: Node, kind: type[Formula]) -> dict[str, Any]:
     """A lone reduction keeps its own. A formula is as rough as its roughest part."""
     if source.op == "reduce" and kind is not NestedFormula:
         fields = dataclasses.fields(OfSums if kind is SummedFormula else Statistic)
-        return {f.name: getattr(source.args[0], f.name) for f in fields if f.name not in _IDENTITY}
+        own = {f.name: getattr(source.args[0], f.name) for f in fields if f.name not in _IDENTITY}
+        if own["small_sample_method"] == "order_statistic":
+            own["small_sample_method"] = "expanded_percentile"
+        return own
     parts = [node.args[0] for node in source.walk() if node.op == "reduce"]
     if kind is SummedFormula:
         return {"totals": any(part.totals for part in parts)}

@@ -25,9 +25,10 @@ class Term(NamedTuple):
     def bind(self, design: Design, streams: Keys, values: Floats, weights: Floats | None) -> Sample:
         """A formula skips its own gaps. Any other statistic is given no weight on them."""
         values = self.of(values)
-        if not isinstance(self.statistic, Formula) and (gaps := np.isnan(values).any(1)).any():
+        gaps: Any = np.isnan(values).any(axis=1)
+        if gaps.any() and not isinstance(self.statistic, Formula):
             weights = ~gaps * (1.0 if weights is None else weights)
-            values = filled(np.where(gaps[:, None], np.nan, values), gaps[:, None])
+            values = filled(values, gaps[:, None])
         return self.statistic.sample.of_rows(self.statistic, design, streams, values, weights)
 
     def sign(self, low: Floats, high: Floats) -> Any:

@@ -29,7 +29,7 @@ class SummedFormula(Formula, OfSums):
         odd = ~np.isfinite(values)
         usual = filled(values, odd) if odd.any() else values
         forms = [term.statistic.form(term.of(usual), weight, weighted) for term in self.terms]
-        gappy = np.isnan(values).any(axis=(0, 2)).tolist()
+        gappy: Any = np.isnan(values).any(axis=(0, 2)).tolist()
         masks = [tuple(sorted({i for i in term.reads if gappy[i]})) for term in self.terms]
         return FormulaForm(self, forms, masks, usual.min(-1), usual.max(-1), weighted)
 
@@ -50,8 +50,8 @@ class FormulaForm(Form):
         forms = [form.take(lanes) for form in self.forms]
         return replace(self, forms=forms, low=self.low[lanes], high=self.high[lanes])
 
-    @property
-    def proportion(self) -> Array:  # type: ignore[override]
+    @cached_property
+    def proportion(self) -> Array:
         return self.forms[0].proportion & self.statistic.is_one_term
 
     @cached_property
@@ -83,7 +83,7 @@ class FormulaForm(Form):
         return len(self._places)
 
     def features(self, values: Floats, weights: Floats | None, sized: bool) -> Floats:
-        scaled = {}
+        scaled: dict[tuple[int, bool], Floats] = {}
         for term, form in zip(self.statistic.terms, self.forms, strict=True):
             keys = [(i, term.statistic.centred) for i in term.reads]
             if not scaled.keys() >= set(keys):
@@ -107,7 +107,7 @@ class FormulaForm(Form):
 
     def rows(self, sums: Floats, units: Any) -> Any:
         """The rows in all, and then those of each term, along a new first axis."""
-        counts = {(): sums[:, self.width] if sums.shape[1] > self.width else units}
+        counts: dict[Mask, Any] = {(): sums[:, self.width] if sums.shape[1] > self.width else units}
         counts |= {own.mask: sums[:, at] for own, at in self._places.items() if not own.factors}
         counts |= {mask: sums[:, self.width + 1 + i] for i, mask in enumerate(self._counted)}
         each = [counts.get(mask, counts[()]) for mask in [(), *self.masks]]
