@@ -51,7 +51,7 @@ def expected_shortfall(q: float) -> _base.Statistic:
     >>> flow = pdboot.datasets.nile()["flow"]
     >>> flow.jack.agg(pdboot.stats.expected_shortfall(0.25))[["statistic", "estimate"]]
                       statistic  estimate
-    0  expected_shortfall(0.25)    724.72
+    0  expected_shortfall(0.25)    724.04
     """
     if not (q := _builder.share("q", q)):
         raise ValueError("q must be above 0, such as 0.05; for the lowest value use 'min'")

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
+from scipy.stats import kendalltau
 
 from pdboot import stats
 
@@ -108,6 +109,8 @@ def mad(x, y, w):
 
 
 def kendall(x, y, w):
+    if len(x) > 50 and not np.ptp(w):
+        return kendalltau(x, y).statistic
     a, b = np.sign(x[:, None] - x), np.sign(y[:, None] - y)
     return w @ (a * b) @ w / np.sqrt((w @ a**2 @ w) * (w @ b**2 @ w))
 

@@ -83,6 +83,7 @@ def lanes_of(job: Job, targets: Sequence[Target]) -> list[Lanes]:
 
 def split(job: Job, targets: Sequence[Target], results: Results) -> Iterator[Lanes]:
     """The lanes of each request."""
+    table.check_null(results.names, job.options)
     lanes = table.with_overflow_notes(results)
     for number, (target, request) in enumerate(zip(targets, job.requests, strict=True)):
         at = np.flatnonzero(lanes["request"] == number)

@@ -37,6 +37,7 @@ def build(
     quiet: bool = False,
 ) -> pd.DataFrame:
     """``keys`` labels each group, and ``references`` its reference in a contrast."""
+    check_null(results.names, options)
     lanes, order = with_overflow_notes(results), results.order()
     rows = np.repeat(order, len(options.variants))
     groups, codes = lanes["group"][rows], lanes["name"][rows]
@@ -127,6 +128,15 @@ def _by_kind(names: Sequence[Name], codes: Ints, column: str) -> Iterator[tuple[
     kinds = [kind_in(column, name.kind) for name in names]
     kind_of = np.array([numbers.setdefault(kind, len(numbers)) for kind in kinds])[codes]
     return ((kinds[codes[same[0]]], same) for same in classes(kind_of))
+
+
+def check_null(names: Sequence[Name], options: Options) -> None:
+    kinds = {name.kind.name for name in names} if options.null is not None else set()
+    if "datetime" in kinds or (options.null and "timedelta" in kinds):
+        raise ValueError(
+            "null is a plain number, and these results are times; subtract the time to be tested "
+            "from the rows, and pass null=0"
+        )
 
 
 def with_overflow_notes(results: Results) -> Summary:

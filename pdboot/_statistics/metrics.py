@@ -106,7 +106,8 @@ def _defined(name: str, y: E, p: E, pos_label: Any, average: str) -> E:
             return complete(labels.eq(pos_label) * 1.0)
         if labels._as_node().op in _LOGICAL and pos_label in (None, 0, 1):
             return complete((~labels if pos_label == 0 else labels) * 1.0)
-        return complete(operation("is_positive", name, pos_label, labels, *others))
+        fixed = (own for own in others if not own._as_node().reduces)
+        return complete(operation("is_positive", name, pos_label, labels, *fixed))
 
     if name in _OF_ERRORS:
         return _OF_ERRORS[name](complete(y * 1.0), y - p)

@@ -103,6 +103,10 @@ class Form(ABC):
     def notes(self, sums: Floats, rows: Any, scatter: Callable[[], Floats]) -> Any:
         """Whether a denominator could be zero, given the covariances of the smooth sums."""
 
+    @abstractmethod
+    def trials(self, features: Floats) -> tuple[Any, Any] | None:
+        """As ``Sample.trials``."""
+
     def units(self, rows: Any) -> Any:
         """The plain number of ``rows``."""
         return rows
@@ -124,6 +128,12 @@ class Form(ABC):
     def gradient(self, sums: Floats, rows: Any) -> Floats:
         """The derivatives of ``scaled`` by the smooth features' sums."""
         return complex_step(lambda moved: self.scaled(moved, rows), self.smooth(sums))
+
+
+def effective_rows(weights: Floats, rows: Floats) -> Floats:
+    """Kish's number, from each unit's weight and rows, as if a cluster's rows weighed the same."""
+    shares = weights / weights.sum(axis=-1, keepdims=True)
+    return 1 / (shares * shares / np.maximum(rows, 1)).sum(axis=-1)
 
 
 def complex_step(function: Callable[[list[Array]], Array], sums: Floats) -> Floats:
@@ -210,6 +220,14 @@ class MomentForm(Form):
         last = self.width - 1
         near = np.abs(sums[:, last, 0]) < CLEAR_OF_ZERO * np.sqrt(scatter()[:, last, last])
         return _notes.where((self.noise > 0) & near, _notes.NONSMOOTH)
+
+    def trials(self, features: Floats) -> tuple[Any, Any] | None:
+        statistic, sized = self.statistic, features.shape[1] > 1
+        if not (statistic.linear and statistic.locates) or (statistic.totals and sized):
+            return None
+        binary = self.proportion | ~self.varies[:, 0] & np.isin(self.centres[:, 0], (0, 1))
+        count = effective_rows(features[:, 1], features[:, 2]) if self.weighted else self.weight
+        return np.where(binary, count, np.nan), self.weight if statistic.totals else 1.0
 
     def estimate(self, sums: Floats, units: int, raw_sums: Callable[[], Floats]) -> Floats:
         estimate = super().estimate(sums, units, raw_sums)

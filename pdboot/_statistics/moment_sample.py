@@ -89,15 +89,7 @@ class MomentSample(Sample):
         return pairs[:, :1], pairs[:, 1:]
 
     def trials(self) -> tuple[Any, Any] | None:
-        form, statistic, sized = self.form, self.statistic, self.features.shape[1] > 1
-        if not (statistic.linear and statistic.locates) or (statistic.totals and sized):
-            return None
-        binary = form.proportion | ~form.varies[:, 0] & np.isin(form.centres[:, 0], (0, 1))
-        count = form.weight
-        if form.weighted:  # as if the rows of a cluster weighed the same
-            shares, rows = self.features[:, 1] / form.weight[:, None], self.features[:, 2]
-            count = 1 / (shares * shares / np.maximum(rows, 1)).sum(axis=-1)
-        return np.where(binary, count, np.nan), form.weight if statistic.totals else 1.0
+        return self.form.trials(self.features)
 
     @property
     def step(self) -> int:

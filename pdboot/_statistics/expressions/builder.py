@@ -166,7 +166,7 @@ class Expression(Arithmetic):
         if name in ("str", "dt"):
             return _Parts(operand(self), name)
         known = [own for own in dir(self) if not own.startswith("_")]
-        close = difflib.get_close_matches(name, known, n=1, cutoff=0.8)
+        close = difflib.get_close_matches(name, known, n=1, cutoff=0.7)
         hint = f"did you mean {close[0]}?" if close else _USE_APPLY
         raise AttributeError(f"an expression has no {name!r}; {hint}")
 

@@ -163,12 +163,14 @@ def _traits(source: Node, kind: type[Formula]) -> dict[str, Any]:
             own["small_sample_method"] = "expanded_percentile"
         return own
     parts = [node.args[0] for node in source.walk() if node.op == "reduce"]
+    high = any(part.high_moments for part in parts)
     if kind is SummedFormula:
-        return {"totals": any(part.totals for part in parts)}
+        return {"totals": any(part.totals for part in parts), "high_moments": high}
     jumps = any(arithmetic.jumps(node.op) and node.reduces for node in source.walk())
     roughness = _ROUGHNESS[max(jumps, *(_ROUGHNESS.index(part.roughness) for part in parts))]
     return {
         "roughness": roughness,
+        "high_moments": high,
         "differentiable": not jumps and all(part.differentiable for part in parts),
         "most_jackknife_bias": min(part.most_jackknife_bias for part in parts),
         "small_sample_method": "expanded_bca" if roughness == "smooth" else "expanded_percentile",

@@ -10,7 +10,14 @@ from pdboot import _notes
 from pdboot._caching import cached_property
 from pdboot._statistics.expressions import arithmetic
 from pdboot._statistics.expressions.formula import Formula, filled
-from pdboot._statistics.moment_form import CLEAR_OF_ZERO, Form, MomentForm, OfSums, complex_step
+from pdboot._statistics.moment_form import (
+    CLEAR_OF_ZERO,
+    Form,
+    MomentForm,
+    OfSums,
+    complex_step,
+    effective_rows,
+)
 from pdboot._typing import EPS, Array, Floats
 
 Mask = tuple[int, ...]  # the inputs whose gaps a term skips
@@ -24,7 +31,7 @@ class Feature(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class SummedFormula(Formula, OfSums):
+class SummedFormula(OfSums, Formula):
     def form(self, values: Floats, weight: Floats, weighted: bool) -> Form:
         odd = ~np.isfinite(values)
         usual = filled(values, odd) if odd.any() else values
@@ -115,6 +122,19 @@ class FormulaForm(Form):
 
     def units(self, rows: Any) -> Any:
         return rows[0]
+
+    def trials(self, features: Floats) -> tuple[Any, Any] | None:
+        statistic, form, mask = self.statistic, self.forms[0], self.masks[0]
+        if not statistic.linear or statistic.counts or (statistic.totals and features.shape[1] > 1):
+            return None
+        count, rows = form.weight, self.rows(features, 1)[1]
+        if mask and not statistic.totals:
+            count = effective_rows(features[:, self._places[Feature(mask)]], rows)
+        elif self.weighted:
+            count = effective_rows(features[:, self.width], rows)
+        alike = (self.low == self.high) & np.isin(self.low, (0, 1))
+        count = np.where(form.proportion | alike[:, 0], count, np.nan)
+        return count, form.weight if statistic.totals else 1.0
 
     def _terms(self, sums: Sequence[Array] | Array, rows: Any) -> list[Array]:
         values = []
