@@ -20,6 +20,8 @@ from pdboot._results.fits import BootstrapFit, JackknifeFit
 # Fits pickled in format 0 name their class by this module.
 GridBootstrapFit, GridJackknifeFit = BootstrapFit, JackknifeFit
 
+_SPARE = "<slot>"
+
 
 class Piece(NamedTuple):
     """One target's share of the result."""
@@ -97,18 +99,20 @@ class Grid:
         """One variable, with every piece broadcast over the cells of all."""
         field = pieces[0].fields[name]
         shape = {renamed[dim]: size for dim, size in sizes.items()} | field.sizes
+        shape[_SPARE] = 1  # Dask cannot index text that has no dimension
         found: dict[tuple[str, str], xr.Variable] = {}
         for target, slots, _, arrays in pieces:
             dims = [renamed[dim] for dim in (*target.cells, *self.groups)]
-            whole = xr.Variable([*dims, "column", *field.sizes], arrays[name])
-            found |= {s[:2]: whole.isel(column=i).set_dims(shape) for i, s in enumerate(slots)}
+            whole = xr.Variable([*dims, _SPARE, *field.sizes], arrays[name])
+            for i, slot in enumerate(slots):
+                found[slot[:2]] = whole.isel({_SPARE: slice(i, i + 1)}).set_dims(shape)
         hole = xr.Variable((), field.blank).set_dims(shape)
         columns = [
             _along("statistic", [found.get((column, s), hole) for s in labels["statistic"]])
             for column in labels["column"]
         ]
         order = [*(renamed[dim] for dim in sizes), *labels]
-        return _along("column", columns).transpose(*order, missing_dims="ignore")
+        return _along("column", columns).isel({_SPARE: 0}).transpose(*order, missing_dims="ignore")
 
     def _without_reference(self, result: xr.Dataset, dims: list[Hashable]) -> xr.Dataset:
         if self.matching is None or not len(self.matching.labels):

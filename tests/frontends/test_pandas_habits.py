@@ -26,7 +26,11 @@ def penguins():
 
 
 def test_named_aggregation_is_pandas_own(penguins):
-    named = {"top": (MASS, "max"), "bill": (BILL, lambda s: s.max() - s.min()), "low": pd.NamedAgg(MASS, "min")}
+    named = {
+        "top": (MASS, "max"),
+        "bill": (BILL, lambda s: s.max() - s.min()),
+        "low": pd.NamedAgg(MASS, "min"),
+    }
     named |= {"n": ("sex", "count"), "error": (BILL, "sem")}
     found = penguins.groupby("species").boot.agg(**named, **FEW)
     assert found["statistic"].tolist() == [*named] * 3
