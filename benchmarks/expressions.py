@@ -94,7 +94,8 @@ def memory() -> None:
 import re, warnings, numpy as np, pandas as pd, pdboot
 from pathlib import Path
 warnings.simplefilter("ignore")
-def size(name): return int(re.search(name + r":\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
+def size(name):
+    return int(re.search(name + r":\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
 rng, auc = np.random.default_rng(0), pdboot.metrics.roc_auc("y", "p")
 frame = pd.DataFrame({"y": rng.integers(2, size=5_000_000)})
 frame["p"] = (frame["y"] + rng.normal(size=len(frame))).round(DIGITS)

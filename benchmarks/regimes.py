@@ -180,7 +180,7 @@ HARD = {
         arms(LOGNORMAL, 500, LOGNORMAL, 50), "std", 0, 87
     ),
     "function: std of 30 exponentials": regime(rows(EXPONENTIAL, 30), own_std, 1, 89),
-    "function: Gini of 200 lognormals (σ = 1.5)": regime(
+    "function: Gini of 200 lognormals (sigma 1.5)": regime(
         rows(HEAVY, 200), own_gini, 2 * ndtr(1.5 / np.sqrt(2)) - 1, 89
     ),
     "slope of 50 rows, lognormal leverage": regime(line(LOGNORMAL, 50, 1, np.sqrt), SLOPE, 1),

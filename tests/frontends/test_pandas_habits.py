@@ -147,7 +147,8 @@ def test_null_gives_the_t_test_under_the_jackknife(penguins, alternative):
 def test_null_at_a_bound_gives_one_less_the_level(stat, method):
     values = pd.Series(np.random.RandomState(0).gamma(3, size=200))
     fit = values.boot.fit(stat, method=method, confidence_level=0.9, n_resamples=1999, rng=0)
-    assert "p_value" not in (plain := fit.summary())
+    plain = fit.summary()
+    assert "p_value" not in plain
     for bound in plain[["ci_low", "ci_high"]].iloc[0]:
         assert fit.summary(null=bound)["p_value"].item() == pytest.approx(0.1, abs=0.025)
 

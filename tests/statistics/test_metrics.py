@@ -38,9 +38,13 @@ def specificity(y, p, average="binary", sample_weight=None):
 
 THEIRS = {
     **{name: getattr(sk, f"{name}_score", None) for name in metrics.__all__},
-    **{"log_loss": sk.log_loss, "brier": sk.brier_score_loss, "mcc": sk.matthews_corrcoef},
-    **{"mse": sk.mean_squared_error, "rmse": sk.root_mean_squared_error},
-    **{"mae": sk.mean_absolute_error, "mape": sk.mean_absolute_percentage_error},
+    "log_loss": sk.log_loss,
+    "brier": sk.brier_score_loss,
+    "mcc": sk.matthews_corrcoef,
+    "mse": sk.mean_squared_error,
+    "rmse": sk.root_mean_squared_error,
+    "mae": sk.mean_absolute_error,
+    "mape": sk.mean_absolute_percentage_error,
     "specificity": specificity,
 }
 AVERAGED = ["precision", "recall", "specificity", "f1"]
