@@ -1,5 +1,6 @@
 """Programs written against 0.1.0 keep working: its seeded tables, signatures and pickled fits."""
 
+import inspect
 import json
 import pickle
 
@@ -49,7 +50,11 @@ def test_every_released_name_takes_the_arguments_it_did():
     now = released.signatures()
     for name, parameters in RECORDED["signatures"].items():
         assert name in now
-        for position, parameter in enumerate(parameters or []):
-            assert parameter in now[name], name
-            if parameter[1] == "POSITIONAL_OR_KEYWORD":
-                assert now[name][position] == parameter, name
+        today = {parameter[0]: parameter for parameter in now[name] or []}
+        for position, (argument, kind, default) in enumerate(parameters or []):
+            assert today[argument][1] == kind, name
+            # Every released call passes a required argument, so a default for it changes none.
+            if default != str(inspect.Parameter.empty):
+                assert today[argument][2] == default, name
+            if kind == "POSITIONAL_OR_KEYWORD":
+                assert now[name][position][0] == argument, name
