@@ -105,7 +105,7 @@ before = size("VmRSS")
 frame.boot.agg(auc, n_resamples=999)
 print(round((size("VmHWM") - before) * 1.024e-3))"""
     header("AUC, 5 million rows, 999 resamples", "peak above the data")
-    for name, digits in ("distinct scores", "15"), ("tied scores", "3"):
+    for name, digits in ("distinct scores", "15"), ("a few ties", "8"), ("many ties", "3"):
         found = subprocess.check_output([sys.executable, "-c", code.replace("DIGITS", digits)])
         row(name, f"{int(found)} MB")
 

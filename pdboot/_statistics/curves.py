@@ -17,6 +17,8 @@ from pdboot._statistics.base import Statistic
 from pdboot._statistics.sample import RowSample, Sample
 from pdboot._typing import Array, Bools, Floats, Keys
 
+_STRETCH = 2**16
+
 
 @dataclass(eq=False)
 class CurveSample(RowSample):
@@ -179,26 +181,35 @@ class PrecisionArea(CurveSample):
         return self.by_row(shifts)
 
 
+def _level_ties(values: Floats, ends: Bools) -> None:
+    """Give every row the value of the last in its tie: in place, and a stretch at a time."""
+    if ends.all():
+        return
+    for start in reversed(range(0, ends.shape[-1], _STRETCH)):
+        # One row more, which has its final value, for a tie that runs on into the next stretch.
+        own, closes = (each[..., start : start + _STRETCH + 1] for each in (values, ends))
+        n = own.shape[-1]
+        last = np.where(closes, np.arange(n), n - 1)[..., ::-1]
+        last = np.minimum.accumulate(last, axis=-1)[..., ::-1]
+        own[...] = np.take_along_axis(own, np.broadcast_to(last, own.shape), axis=-1)
+
+
 def _through(mass: Array, ends: Bools) -> Floats:
     """The running sum as it stands at the end of each row's tie."""
     reached = np.cumsum(mass, axis=-1, dtype=float)
-    if ends.all():
-        return reached
-    n = ends.shape[-1]
-    last = np.minimum.accumulate(np.where(ends, np.arange(n), n)[..., ::-1], axis=-1)[..., ::-1]
-    return np.take_along_axis(reached, np.broadcast_to(last, reached.shape), axis=-1)
+    _level_ties(reached, ends)
+    return reached
 
 
 def _above(mass: Array, ends: Bools) -> Floats:
     """The mass at higher scores than each row's, and half of that at its own."""
-    reached = _through(mass, ends)
-    if ends.all():
-        reached -= mass / 2
-        return reached
-    starts = np.roll(ends, 1, axis=-1)[..., ::-1]
-    reached -= _through(mass[..., ::-1], starts)[..., ::-1]
-    reached += mass.sum(axis=-1, keepdims=True, dtype=float)
-    return reached / 2
+    reached = np.cumsum(mass, axis=-1, dtype=float)
+    before = reached - mass
+    _level_ties(reached, ends)
+    _level_ties(before[..., ::-1], np.roll(ends, 1, axis=-1)[..., ::-1])
+    reached += before
+    reached /= 2
+    return reached
 
 
 _AREA: dict[str, Any] = {"columns": ("y", "score"), "bounds": (0, 1), "differentiable": True}

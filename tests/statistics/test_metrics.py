@@ -119,6 +119,18 @@ def test_a_difference_by_segment_is_the_same_code_as_a_function(name, engine):
     assert_allclose(found[[*NUMBERS, "p_value"]], expected[[*NUMBERS, "p_value"]], 1e-8, 1e-12)
 
 
+def test_ties_among_many_rows():
+    rng = np.random.default_rng(0)
+    y = rng.random(150_000) < 0.3
+    frame = pd.DataFrame({"y": y, "p": (y + rng.normal(size=len(y))).clip(max=0.5).round(1)})
+    pairs = (
+        (metrics.roc_auc, sk.roc_auc_score),
+        (metrics.average_precision, sk.average_precision_score),
+    )
+    for ours, reference in pairs:
+        assert_allclose(estimate(frame, ours("y", "p")), reference(y, frame["p"]), rtol=1e-10)
+
+
 def test_the_error_of_an_auc_is_near_delongs():
     frame = scored(2000)
     scores = [frame.loc[frame["y"] == side, "tied"].to_numpy() for side in (1, 0)]
