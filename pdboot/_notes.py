@@ -13,11 +13,16 @@ _MEANINGS = {
     "constant": "every resample of a group gives the same value",
     "nonfinite": "infinite or undefined values",
     "failed_resamples": "undefined on some resamples, which were left out",
-    "extreme_quantile": "a bound needs more resamples",
+    "extreme_quantile": "a bound lies past the data, or needs more resamples",
     "fallback": "the method is undefined here, so the bounds are percentile ones",
     "nonsmooth": "this kind of resampling is unreliable for the statistic",
     "jab_noisy": "jab_se cannot be resolved; jab=False skips it",
     "few_units": "too few clusters, blocks, weighted rows, or units in a stratum or compared group",
+    "unstable": "a few units decide the error, so the interval is likely too narrow; use "
+    ".boot with method='auto', and if the note stays, more data or longer blocks",
+    "biased": "the replicates lie far from the estimate, so the bootstrap may not suit the "
+    "statistic: a resample repeats rows and loses their position, so keep a trend's time in a "
+    "column, and do not count distinct values",
 }
 (
     EMPTY,
@@ -30,7 +35,14 @@ _MEANINGS = {
     NONSMOOTH,
     JAB_NOISY,
     FEW_UNITS,
+    UNSTABLE,
+    BIASED,
 ) = (1 << bit for bit in range(len(_MEANINGS)))
+
+_NOT_FREQUENCIES = (
+    "\nweights are not frequencies: a row is one observation, whatever its weight. If they count "
+    "observations, repeat the rows instead, as in df.loc[df.index.repeat(df['count'])]"
+)
 
 UNUSABLE = EMPTY | SINGLE | NONFINITE  # known from the data, and leaving only the estimate
 
@@ -47,13 +59,16 @@ def text(bits: int) -> str:
     return ";".join(code for bit, code in enumerate(_MEANINGS) if bits >> bit & 1)
 
 
-def report(notes: Array) -> None:
-    """One warning for the whole result."""
-    if not (noted := np.count_nonzero(notes)):
+def report(notes: Array, weighted: bool = False) -> None:
+    """One warning for the whole result. ``jab_noisy`` alone casts no doubt on it."""
+    if not (notes & ~JAB_NOISY).any():
         return
     lines = [
         f"\n  {code}: {count} ({meaning})"
         for bit, (code, meaning) in enumerate(_MEANINGS.items())
         if (count := np.count_nonzero(notes >> bit & 1))
     ]
+    if weighted and (notes & (SINGLE | FEW_UNITS | UNSTABLE)).any():
+        lines.append(_NOT_FREQUENCIES)
+    noted = np.count_nonzero(notes)
     warn(f"{noted} of {notes.size} results have a note:{''.join(lines)}", ResamplingWarning)

@@ -225,10 +225,10 @@ def test_every_interval_is_found_or_refused_for_a_reason(frame, name, scheme):
         for method in [*names("boot"), "auto"]:
             if method == "abc" and not differentiable(name):
                 reason = "is not smooth"
-            elif method == "order_statistic" and (
-                label != "rows" or name not in ("median", "quantile")
-            ):
-                reason = "is for quantiles of independent rows"
+            elif method == "order_statistic" and name not in ("median", "quantile"):
+                reason = "is for quantiles"
+            elif method == "mover":
+                reason = "combines the intervals of two groups"
             else:
                 nested = {} if method == "auto" or not INTERVALS[method].shares else {"n_inner": 5}
                 found = fit.summary(method=method, **nested).iloc[0]

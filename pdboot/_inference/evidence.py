@@ -6,16 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from pdboot import _notes
+from pdboot import _arrays, _notes
 from pdboot._caching import cached_property
 from pdboot._schemes import deletions
 from pdboot._schemes.base import Errors, Scheme
+from pdboot._schemes.deletions import Tally
 from pdboot._schemes.design import FEW_CLUSTERS
 from pdboot._schemes.distribution import Distribution
 from pdboot._statistics.base import Statistic
 from pdboot._typing import Bools, Floats, Ints
 
 _TIES = 1e-9  # standard errors
+_FAR_FROM_ZERO = 3  # standard errors
 
 
 class SecondLevel(NamedTuple):
@@ -44,6 +46,10 @@ class Evidence:
     units: Any  # independent units
     freedom: Any  # degrees of freedom
     sample: Any = None  # the Sample; a contrast has none, nor have rows that stay in partitions
+    sides: Any = None  # a contrast's Pair
+    log_error: Any = None  # of a jackknifed ratio's logarithm; NaN where its sign is in doubt
+    arms: Any = None  # the Arms of one side of a contrast, once they are found
+    effective_units: Any = None  # Kish's number, given clusters or weights
 
     replicates: Any = None  # (lanes, resamples); NaN where undefined or infinite
     deleted: Any = None  # a Deleted
@@ -101,13 +107,64 @@ class Evidence:
             return deletions.acceleration(self.derivatives.influence)
         return np.full(len(self.estimate), np.nan)
 
+    @cached_property
+    def carriers(self) -> Floats:
+        """How many units carry the variance; NaN if that is unknown."""
+        if self.tally is not None:
+            return self.tally.carriers()
+        if self.derivatives is not None:
+            return Tally.of(self.derivatives.influence, self.scheme.design.blocks.strata).carriers()
+        return np.full(len(self.estimate), np.nan)
+
+    @property
+    def in_sequence(self) -> bool:
+        """Whether the units are the blocks of one series, and enough to compare neighbours."""
+        design, apart = self.scheme.design, self.sides is not None and not self.sides.paired
+        return bool(design.block) and design.blocks.units > 2 and not apart
+
+    @cached_property
+    def series(self) -> Floats | None:
+        """The influence of each block in turn, unless they were deleted in random groups."""
+        if not self.in_sequence or self.deleted is None:
+            return None
+        whole = self.deleted.strata[-1] == self.scheme.design.blocks.units
+        return self.deleted.influence if whole else None
+
+    @cached_property
+    def persistence(self) -> Any:
+        return persistence_of(self.series)
+
+    @cached_property
+    def trials(self) -> Any:
+        return None if self.sample is None else self.sample.trials()
+
+    @cached_property
+    def keeps_sign(self) -> Bools:
+        """Whether the true value surely has the estimate's sign.
+
+        Either it lies far from zero, or the units that pull towards zero could not together pass
+        it, as with a mean of counts or amounts.
+        """
+        size = np.abs(self.estimate)
+        pull = np.maximum(-np.sign(self.estimate)[:, None] * self.deleted.influence, 0).sum(axis=-1)
+        return (size > _FAR_FROM_ZERO * self.se) | (size > 0) & (pull <= 1.1 * size)
+
     def of(self, resamples: Ints) -> "Evidence":
         """The same evidence from some of the resamples."""
         second_level = {name: found.of(resamples) for name, found in self.second_level.items()}
-        part = replace(self, replicates=self.replicates[:, resamples], second_level=second_level)
+        some = self.replicates[:, resamples]
+        part = replace(self, replicates=some, second_level=second_level, arms=None)
         part.tolerance, part.acceleration = self.tolerance, self.acceleration
-        part.varied = self.varied
+        part.varied, part.sides = self.varied, self.sides and self.sides.of(resamples)
         return part
+
+
+def persistence_of(series: Floats | None) -> Any:
+    """The correlation of neighbours in a centred series, less its bias."""
+    if series is None:
+        return None
+    scaled = series / _arrays.norm(series)[:, None]
+    return np.einsum("lj,lj->l", scaled[:, 1:], scaled[:, :-1]) + 1 / series.shape[-1]
 
 
 def known_notes(units: int, with_weight: Any, defined: Bools, doubts: Any) -> Ints:

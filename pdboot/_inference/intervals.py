@@ -23,18 +23,33 @@ class Bounds(NamedTuple):
     extreme: Any = False  # whether a bound lies past what the resamples resolve
     failed: Any = 0  # for each lane, resamples without a usable standard error
     notes: Any = 0
+    mended: Any = 0  # the evidence's notes that do not apply to this method
 
 
 def normal(e: Evidence, p: Floats) -> Bounds:
     """ET (12.4), with no shift for bias."""
-    return Bounds(e.estimate[:, None] + scipy.special.ndtri(p) * e.se[:, None])
+    return _away(e, scipy.special.ndtri(p))
 
 
 def t(e: Evidence, p: Floats) -> Bounds:
     """ET (12.19), on the design's degrees of freedom."""
     p = p[:1] if (p == p[:1]).all() else p  # t's quantiles are slow to find
     quantiles = scipy.special.stdtrit(np.reshape(e.freedom, (-1, 1)), p)
-    return Bounds(e.estimate[:, None] + quantiles * e.se[:, None])
+    return _away(e, quantiles)
+
+
+def on_log_scale(e: Evidence) -> Bools:
+    return np.zeros(len(e.estimate), bool) if e.log_error is None else e.log_error > 0
+
+
+def _away(e: Evidence, errors: Floats) -> Bounds:
+    """So many standard errors from the estimate."""
+    estimate = e.estimate[:, None]
+    values = estimate + errors * e.se[:, None]
+    if e.log_error is not None:
+        factors = np.exp(np.sign(estimate) * errors * e.log_error[:, None])
+        values = np.where(on_log_scale(e)[:, None], estimate * factors, values)
+    return Bounds(values)
 
 
 def percentile(e: Evidence, p: Floats) -> Bounds:

@@ -26,15 +26,22 @@ def closed(e: Evidence, tails: Callable[[Evidence, Floats], Floats], null: float
     """As ``inverted``, for bounds that lie a multiple of the standard error from the estimate."""
     gap = e.estimate - null
     tied = (e.se == 0) & (np.abs(gap) <= e.tolerance)
-    return np.where(tied[:, None], 1.0, tails(e, np.stack([gap, -gap], -1) / e.se[:, None]))
+    errors = gap / e.se
+    if e.log_error is not None:
+        logged = -np.sign(e.estimate) * np.log(np.maximum(null / e.estimate, 0)) / e.log_error
+        errors = np.where(intervals.on_log_scale(e), logged, errors)
+    return np.where(tied[:, None], 1.0, tails(e, np.stack([errors, -errors], -1)))
 
 
 def inverted(
-    e: Evidence, interval: Callable[[Evidence, Floats], Bounds], null: float, fell_back: Bools
+    e: Evidence, interval: Callable[[Evidence, Floats], Bounds], null: float, plain: Bools
 ) -> Floats:
-    """(lanes, 2): the least alpha at which the upper bound, and the lower bound, pass ``null``."""
-    targets = null + e.tolerance[:, None] * np.array([-1, 1])
-    plain = (fell_back | (e.se == 0))[:, None]
+    """(lanes, 2): the least alpha at which the upper bound, and the lower bound, pass ``null``.
+
+    The ``plain`` lanes have percentile bounds.
+    """
+    targets = null + np.nan_to_num(e.tolerance, posinf=0)[:, None] * np.array([-1, 1])
+    plain = plain[:, None]
     z, step = np.zeros(targets.shape), _FARTHEST / 2
     for _ in range(_HALVINGS):
         bounds = interval(e, scipy.special.ndtr(z)).values
@@ -44,8 +51,7 @@ def inverted(
         # BCa is undefined only far out in a tail.
         z += np.where(np.where(np.isnan(bounds), z < 0, under), step, -step)
         step /= 2
-    p = scipy.special.ndtr(z * np.array([-1, 1]))
-    return np.clip(p.round(12), 1 / (e.distribution.size[:, None] + 1), 1)
+    return np.maximum(scipy.special.ndtr(z * np.array([-1, 1])).round(12), 1e-12)
 
 
 def for_alternative(sides: Floats, alternative: str) -> Floats:

@@ -1,14 +1,15 @@
-"""The intervals that ``method="auto"`` takes in small samples."""
+"""Bootstrap intervals that allow for a small sample."""
 
-import functools
+from typing import Any
 
 import numpy as np
 import scipy
 
 from pdboot import _notes
-from pdboot._inference import intervals
+from pdboot._inference import effective, intervals
 from pdboot._inference.evidence import Evidence
 from pdboot._inference.intervals import Bounds
+from pdboot._schemes.design import FEW_CLUSTERS
 from pdboot._typing import Floats
 
 _LEAST_ERROR = 0.25  # of the data's standard error
@@ -52,42 +53,45 @@ def guarded_student(e: Evidence, p: Floats) -> Bounds:
     return Bounds(bounds, extreme, notes=_notes.where(rough, _notes.NONSMOOTH))
 
 
-def order_statistic(e: Evidence, p: Floats) -> Bounds:
-    """Hutson's (1999) interval from fractional order statistics, which needs no resamples."""
-    values, q = e.sample.sorted, e.sample.statistic.share
-    n = values.shape[-1]
-    bounds, extreme = np.empty(p.shape), np.zeros(p.shape, bool)
-    for level in np.unique(p).tolist():
-        rank = _rank(n, q, level)
-        whole = int(np.clip(rank, 1, n - 1))
-        lower, upper = values[:, whole - 1], values[:, whole]
-        found = lower + np.clip(rank - whole, 0, 1) * (upper - lower)
-        if rank > n:
-            found = found + _reach(values, q, 1 - level)
-        elif rank < 1:
-            found = found - _reach(-values[:, ::-1], 1 - q, level)
-        bounds = np.where(p == level, found[:, None], bounds)
-        extreme |= (p == level) & (not 1 <= rank <= n)
-    return Bounds(bounds, extreme)
+def adjusted_t(e: Evidence, p: Floats) -> Bounds:
+    """Student's interval, with the arm on the side of the influence's long tail lengthened.
 
-
-@functools.lru_cache(maxsize=4096)
-def _rank(n: int, q: float, level: float) -> float:
-    """The fractional rank whose order statistic lies above the quantile with chance ``level``."""
-    low, high = 0.0, n + 1.0
-    for _ in range(60):
-        rank = (low + high) / 2
-        too_low = 1 - scipy.special.betainc(rank, n + 1 - rank, q) < level
-        low, high = (rank, high) if too_low else (low, rank)
-    return rank
-
-
-def _reach(values: Floats, q: float, miss: float) -> Floats:
-    """How far past the largest value a bound must lie when even that misses too often.
-
-    This assumes an exponential tail. Its scale comes from the top three gaps, with a factor set by
-    simulation.
+    That arm has the degrees of freedom of the units that carry the variance, and Wilson and
+    Hilferty's (1931) cube for skewness. The other arm is never shortened: in a small sample the
+    skewness is often one outlier's.
     """
-    n = values.shape[-1]
-    gaps = values[:, -1] - values[:, max(0, n - 4)]
-    return 2 * gaps * np.log(np.log(miss) / (n * np.log(q)))
+    gain, freedom = effective.under_blocks(e, e.series, e.persistence)
+    a = np.nan_to_num(e.acceleration)[:, None]
+    long = (p - 0.5) * a > 0
+    freedom = np.where(long, np.fmin(freedom, 3 * e.carriers)[:, None], freedom[:, None])
+    t = scipy.special.stdtrit(freedom, p)
+    bend = np.where(long, 2 * a * t, 0)
+    arms = t * (1 + bend + bend * bend / 3) * (_leveraged_error(e) * np.sqrt(gain))[:, None]
+    low, high = _range(e)
+    return Bounds(np.fmin(np.fmax(e.estimate[:, None] + arms, low), high))
+
+
+def _leveraged_error(e: Evidence) -> Floats:
+    """The bootstrap's error without its plug-in bias, or the jackknife's if that is larger.
+
+    A unit that pulls the estimate towards itself hides its own error from the bootstrap. An excess
+    that many units share has another cause: the jackknife is erratic for a rough statistic.
+    """
+    sizes = e.tally.sizes
+    se = e.se * np.sqrt(sizes.sum() / max(sizes.sum() - len(sizes), 1) / e.scheme.spread)
+    return np.fmax(se, np.minimum(e.tally.standard_error(), se * np.sqrt(1 + 3 / e.carriers)))
+
+
+def _range(e: Evidence) -> tuple[Any, Any]:
+    """The statistic's range, if it is known.
+
+    Otherwise, given a fair number of units, 0 is a limit if no replicate falls below it. So is 1,
+    if some replicate reaches it exactly and none passes it, as with a share or a correlation.
+    """
+    if e.sample is None:
+        return -np.inf, np.inf
+    if e.statistic.function is None:
+        return e.sample.bounds()
+    least, most = e.distribution.low[:, None], e.distribution.high[:, None]
+    enough = np.reshape(e.units, (-1, 1)) >= FEW_CLUSTERS
+    return np.where(enough & (least >= 0), 0, -np.inf), np.where(enough & (most == 1), 1, np.inf)

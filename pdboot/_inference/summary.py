@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pdboot import _notes
-from pdboot._inference import intervals, methods, monte_carlo, p_values
+from pdboot._inference import doubts, intervals, methods, monte_carlo, mover, p_values, shares
 from pdboot._inference.evidence import Evidence
 from pdboot._inference.intervals import Bounds
 from pdboot._inference.methods import INTERVALS
@@ -46,7 +46,7 @@ def nominal_alphas(lanes: int, options: "Options") -> Floats:
 def summarise(e: Evidence, options: "Options", alphas: Floats | None = None) -> Summary:
     """``alphas`` (lanes, variants) replaces the nominal ones in simultaneous intervals."""
     summary = blank(e.estimate, e.notes, options)
-    if not e.sound.any():
+    if not e.sound.any() and not (methods.combines(options.method) and mover.has_arms(e).any()):
         return summary
     summary["bias"], summary["se"], notes, _ = e.errors
     notes = notes | _notes.where((e.se == 0) & (not e.statistic.counts), _notes.CONSTANT)
@@ -60,10 +60,11 @@ def summarise(e: Evidence, options: "Options", alphas: Floats | None = None) -> 
 
     alphas = nominal_alphas(len(e.se), options) if alphas is None else alphas
     for variant, (method, _) in enumerate(options.variants):
-        found = _variant(e, methods.resolved(method, e), alphas[:, variant], options)
-        summary["note"][:, variant] |= found.pop("note")
-        for name in found.keys() & summary.keys():
-            summary[name][:, variant] = found[name]
+        for chosen, lanes in methods.resolved(method, e).items():
+            found = _variant(e, chosen, alphas[:, variant], options)
+            found["note"] |= summary["note"][:, variant] & ~found.pop("mended")
+            for name in found.keys() & summary.keys():
+                np.copyto(summary[name][:, variant], found[name], where=lanes)
 
     if "acceleration" in summary:
         summary["bias_corrected"] = e.estimate - summary["bias"]
@@ -85,34 +86,46 @@ def _settled(e: Evidence, values: Any) -> Floats:
 
 
 def _variant(e: Evidence, method: str, alpha: Floats, options: "Options") -> Summary:
-    resting = np.where(e.se == 0, e.estimate + e.errors.offset, np.nan)[:, None]
-    found, fell_back = Bounds(resting), np.zeros(len(resting), bool)
-    if e.varied.any():
-        found, fell_back = _bounds(e, method, _tails(alpha, options.alternative))
-    bounds = np.where(e.varied[:, None], found.values, resting) * np.ones(2)
-    notes = _notes.where(fell_back, _notes.FALLBACK) | found.notes
-    notes |= _notes.where(found.failed > 0, _notes.FAILED)
+    found, fell_back, active = _bounds(e, method, _tails(alpha, options.alternative))
+    bounds, known = found.values * np.ones(2), active | (e.se == 0)
+    notes = _notes_on(e, method, found, fell_back)
     notes |= _notes.where(np.broadcast_to(found.extreme, bounds.shape).any(-1), _notes.EXTREME)
     notes |= _notes.where(~np.isfinite(bounds).all(axis=-1), _notes.NONFINITE)
     if options.alternative == "less":
-        bounds[e.se >= 0, 0] = -np.inf
+        bounds[known, 0] = -np.inf
     elif options.alternative == "greater":
-        bounds[e.se >= 0, 1] = np.inf
-    columns = {"ci_low": bounds[:, 0], "ci_high": bounds[:, 1], "note": notes * e.varied}
+        bounds[known, 1] = np.inf
+    columns = {"ci_low": bounds[:, 0], "ci_high": bounds[:, 1], "note": notes * active}
+    columns["mended"] = found.mended * active
     columns["ci_method"] = np.where(fell_back, "percentile", method).astype(object)
     if "n_failed" in options.columns:
         size = e.replicates.shape[-1]
         columns["n_resamples"] = size * e.sound
         columns["n_failed"] = (size - e.distribution.size) * e.sound + found.failed * e.varied
     if "p_value" in options.columns:
-        interval = INTERVALS[method]
-        if interval.tails is None:
-            sides = p_values.inverted(e, interval.bounds, options.tested, fell_back)
-        else:
-            sides = p_values.closed(e, interval.tails, options.tested)
+        sides = _p_values(e, INTERVALS[method], options.tested, fell_back | known & ~active)
         p = p_values.for_alternative(sides, options.alternative)
-        columns["p_value"] = np.where(np.isnan(e.se), np.nan, p)
+        columns["p_value"] = np.where(known, p, np.nan)
     return columns
+
+
+def _notes_on(e: Evidence, method: str, found: Bounds, fell_back: Bools) -> Any:
+    """Those that hold at every level. Each judges the method that was really used."""
+    interval = INTERVALS[method]
+    notes = doubts.unstable(e, interval.allows) | found.notes
+    if fell_back.any():
+        notes |= (doubts.unstable(e, doubts.Allows.NOTHING) | _notes.FALLBACK) * fell_back
+    notes |= doubts.biased(e) * (interval.resampled | fell_back)
+    return notes | _notes.where(found.failed > 0, _notes.FAILED)
+
+
+def _p_values(e: Evidence, interval: methods.Interval, null: float, plain: Bools) -> Floats:
+    """Of each tail. Resamples resolve none below 1 / (B + 1)."""
+    if interval.tails is not None:
+        return p_values.closed(e, interval.tails, null)
+    size = np.where(interval.resampled | plain, e.distribution.size, e.replicates.shape[-1])
+    least = np.where(interval.unlimited & ~plain, 0, 1 / (size + 1))
+    return np.maximum(p_values.inverted(e, interval.bounds, null, plain), least[:, None])
 
 
 def _tails(alpha: Floats, alternative: str) -> Floats:
@@ -122,15 +135,29 @@ def _tails(alpha: Floats, alternative: str) -> Floats:
     return np.stack([1 - alpha if alternative == "less" else alpha] * 2, axis=-1)
 
 
-def _bounds(e: Evidence, method: str, p: Floats) -> tuple[Bounds, Bools]:
-    """The bounds, and the lanes that fell back to percentile ones."""
-    found = INTERVALS[method].bounds(e, p)
-    undefined = np.isnan(found.values).any(axis=-1) & e.varied
+def _bounds(e: Evidence, method: str, p: Floats) -> tuple[Bounds, Bools, Bools]:
+    """The bounds, the lanes that fell back to percentile ones, and all that have an interval."""
+    interval = INTERVALS[method]
+    active = e.varied if interval.beyond is None else e.varied | interval.beyond(e)
+    resting = np.where(e.se == 0, e.estimate + e.errors.offset, np.nan)[:, None]
+    if not active.any():
+        return Bounds(np.broadcast_to(resting, p.shape)), active, active
+    found = interval.bounds(e, p)
+    values, extreme = found[:2]
+    undefined = np.isnan(values).any(axis=-1) & e.varied
     if undefined.any():
-        values, extreme = intervals.percentile(e, p)[:2]
-        found = found._replace(values=np.where(undefined[:, None], values, found.values))
-        found = found._replace(extreme=np.where(undefined[:, None], extreme, found.extreme))
-    return found, undefined
+        plain = intervals.percentile(e, p)
+        values = np.where(undefined[:, None], plain.values, values)
+        extreme = np.where(undefined[:, None], plain.extreme, extreme)
+    values = np.where(active[:, None], values, resting)
+    return found._replace(values=values, extreme=extreme), undefined, active
+
+
+def _resolved_bounds(e: Evidence, chosen: dict[str, Any], p: Floats) -> Floats:
+    values = np.empty(p.shape)
+    for method, lanes in chosen.items():
+        np.copyto(values, _bounds(e, method, p)[0].values, where=np.reshape(lanes, (-1, 1)))
+    return values
 
 
 def bound_errors(e: Evidence, options: "Options", alphas: Floats) -> Floats:
@@ -140,5 +167,20 @@ def bound_errors(e: Evidence, options: "Options", alphas: Floats) -> Floats:
         for variant, (method, _) in enumerate(options.variants)
     ]
     return monte_carlo.errors(
-        e, lambda half: np.stack([_bounds(half, *a)[0].values for a in asked], 1)
+        e, lambda half: np.stack([_resolved_bounds(half, *a) for a in asked], 1)
     )
+
+
+def arms(e: Evidence) -> mover.Arms:
+    """Of the intervals that ``"auto"`` gives one side of a contrast."""
+    tails, lanes = mover.grid()[0], len(e.estimate)
+    p = np.tile(np.concatenate([tails, 1 - tails]), (lanes, 1))
+    values, extreme, notes = np.empty(p.shape), np.empty(p.shape, bool), np.zeros(lanes, np.int64)
+    for method, own in methods.resolved("auto", e).items():
+        found, fell_back, active = _bounds(e, method, p)
+        np.copyto(values, found.values, where=own[:, None])
+        np.copyto(extreme, found.extreme & active[:, None], where=own[:, None])
+        notes |= _notes_on(e, method, found, fell_back) * (own & active)
+    lengths = (values - e.estimate[:, None]).reshape(lanes, 2, -1) * np.array([[-1], [1]])
+    lengths = np.maximum.accumulate(np.maximum(lengths, 0), axis=-1)
+    return mover.Arms(lengths, extreme.reshape(lengths.shape), notes, shares.is_share(e))

@@ -8,9 +8,10 @@ import numpy as np
 
 from pdboot import _arrays
 from pdboot._caching import cached_property
+from pdboot._pipeline import block_lengths
 from pdboot._pipeline.job import Layout, Request
 from pdboot._records import stored
-from pdboot._schemes import blocks, design
+from pdboot._schemes import design
 from pdboot._schemes.design import Design
 from pdboot._typing import Floats, Ints, Keys
 
@@ -131,13 +132,7 @@ def _in_blocks(batch: Batch) -> Iterator[Batch]:
     if isinstance(length, int):
         yield replace(batch, design=own.in_blocks(length, kind)) if length else batch
         return
-    values = batch.values()[0]
-    with np.errstate(all="ignore"):
-        if own.clusters is not None:
-            known = np.isfinite(values)
-            means = np.where(known, values, 0).sum(-1, keepdims=True) / known.sum(-1, keepdims=True)
-            values = own.totals(np.where(known, values - means, 0))
-        lengths = blocks.best_lengths(values, kind).max(axis=1, initial=1)
+    lengths = block_lengths.of(batch)
     for same in _arrays.classes(lengths):
         yield batch.take(same, design=own.in_blocks(int(lengths[same[0]]), kind))
 

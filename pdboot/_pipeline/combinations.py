@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from pdboot._inference import methods
 from pdboot._inference.methods import INTERVALS, Interval
-from pdboot._pipeline.options import DESIGNS, Options
+from pdboot._pipeline.options import Options
 from pdboot._schemes.base import Need
 from pdboot._statistics.base import Statistic, takes
 
@@ -70,9 +70,11 @@ def _unsound(options: Options) -> Iterator[str]:
                 f"method={method!r} does not combine with block: it assumes that the units are "
                 "independent, and overlapping blocks are not; use 'bca' or 'student'"
             )
-        if options.contrast and not interval.from_replicates:
-            listed = ", ".join(methods.names(where=lambda i: i.from_replicates))
+        if options.contrast and not interval.for_contrasts:
+            listed = ", ".join(methods.names(where=lambda i: i.for_contrasts))
             yield f"contrast has no method={method!r}; use auto, {listed}"
+    if "mover" in options.method and not options.contrast:
+        yield "method='mover' combines the intervals of two groups; use contrast, or method='auto'"
     if options.contrast and isinstance(options.n_resamples, str):
         yield (
             f"contrast pairs the groups' resamples one to one, so n_resamples must be a count, "
@@ -102,7 +104,5 @@ def _unsuited(options: Options, statistic: Statistic) -> Iterator[str]:
                 f"{option} differentiates the statistic by its rows' weights, and {statistic.name} "
                 f"{why}; leave the option out, or pass a function that takes weights"
             )
-    if "order_statistic" in options.method:
-        designed = any(getattr(options, name) is not None for name in (*DESIGNS, "block"))
-        if designed or statistic.small_sample_method != "order_statistic":
-            yield "method='order_statistic' is for quantiles of independent rows; use 'auto'"
+    if "order_statistic" in options.method and statistic.small_sample_method != "order_statistic":
+        yield f"method='order_statistic' is for quantiles, and {statistic.name} is none; use 'auto'"

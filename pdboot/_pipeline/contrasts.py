@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pdboot import _arrays, _notes
-from pdboot._inference import jab, summary
+from pdboot._inference import jab, methods, summary
 from pdboot._inference.contrasts import Pair
 from pdboot._inference.evidence import Evidence
 from pdboot._inference.jab import Spreads
@@ -71,9 +71,11 @@ def _side(part: Part, options: Options, runner: Runner) -> _Side:
     if not e.sound.any():
         return _Side(e)
     part.supply(e, Need.DELETIONS, runner)
+    if methods.combines(options.method) and part.batch.units is None:
+        part.prepare(e, ["auto"], options, runner)
     if not options.jab_kind or part.batch.units is not None:
         return _Side(e)
-    return _Side(e, spreads(e, options.jab_kind, lambda: e.deleted, runner))
+    return _Side(e, spreads(e, part.batch, options.jab_kind, lambda: e.deleted, runner))
 
 
 def _matched(job: Job, groups: Results) -> tuple[Ints, Ints]:

@@ -11,9 +11,12 @@ from pdboot import _arrays, _kernels
 from pdboot._inference import jab
 from pdboot._inference.evidence import Evidence
 from pdboot._inference.jab import Spreads, linear_variances
+from pdboot._pipeline import jab_probes
+from pdboot._pipeline.batches import Batch
 from pdboot._pipeline.threads import Runner
 from pdboot._schemes.base import MOST_WITHOUT_BLAS, Scheme
 from pdboot._schemes.deletions import Deleted
+from pdboot._schemes.design import Design
 from pdboot._statistics.sample import TASK_DRAWS
 from pdboot._typing import Floats
 
@@ -27,11 +30,13 @@ _MOST_VALUES = 2**20  # replicates or units, over the lanes counted at once
 Delete = Callable[[], Deleted]  # the jackknife, which only some ways need
 
 
-def spreads(e: Evidence, kind: str, delete: Delete, runner: Runner) -> Spreads | None:
+def spreads(e: Evidence, batch: Batch, kind: str, delete: Delete, runner: Runner) -> Spreads | None:
     """None where they are out of reach."""
     sample, design, se = e.sample, e.scheme.design, e.distribution.sd
     if kind == "plain":
         return counted(e, kind, delete, runner)
+    if e.statistic.function is not None and (design.block or _outnumbered(e, delete)):
+        return _of_function(e, batch, delete, runner)
     if design.block:
         return _of_blocks(e, delete)
     if sample.linear:
@@ -62,26 +67,56 @@ def checked(e: Evidence, closed: Any, delete: Delete, runner: Runner) -> Spreads
     return Spreads(relative, noise, e.scheme.design.strata)
 
 
-def _of_blocks(e: Evidence, delete: Delete) -> Spreads | None:
-    """From the jackknife's separate blocks, whose variance estimate is the noisier one.
+def _outnumbered(e: Evidence, delete: Delete) -> bool:
+    """Whether the units are too many for the resamples to tell them apart."""
+    listed = e.scheme.probabilities is not None
+    return not listed and (not countable(e.scheme) or delete().members is not None)
 
-    Overlapping blocks have two thirds of its variance, and stationary ones about the same.
-    """
+
+def _of_function(e: Evidence, batch: Batch, delete: Delete, runner: Runner) -> Spreads | None:
+    """From its linear part, in the outputs that prove smooth."""
+    design = e.scheme.design
+    if e.statistic.roughness != "smooth" or design.blocks.units < 3:
+        return None
+    grouped = delete().strata[-1] < design.blocks.units
+    if grouped and not jab_probes.can_sample(e):
+        return None
+    if not (smooth := jab_probes.smooth(e, runner)).any():
+        return None
+    if grouped:
+        found = jab_probes.sampled(e, delete(), batch.values()[0][0], runner)
+    else:
+        found = _linear(delete())
+    relative = 1 + _damping(design) * (found.relative - 1)
+    return found._replace(relative=np.where(smooth[:, None], relative, np.nan))
+
+
+def _linear(deleted: Deleted) -> Spreads:
+    influence, strata = deleted.influence, deleted.strata
+    relative = np.sqrt(linear_variances(influence / _arrays.norm(influence)[:, None], strata))
+    relative[~influence.any(axis=-1)] = 1
+    return Spreads(relative, np.zeros(len(relative)), strata)
+
+
+def _damping(design: Design) -> float:
+    """Overlapping blocks have two thirds of the separate ones' variance, and stationary ones
+    about the same."""
+    return 1 if design.block_kind == "stationary" or design.block <= 1 else np.sqrt(2 / 3)
+
+
+def _of_blocks(e: Evidence, delete: Delete) -> Spreads | None:
+    """From the jackknife's separate blocks, whose variance estimate is the noisier one."""
     design, closed = e.scheme.design, e.sample.deleted_spreads()
     strata = design.blocks.strata
     if closed is not None and closed[1] is not None:
         # Where the statistic is flat to first order, the delta method says nothing of its error.
         relative = closed[0] / np.where(closed[1] > _LEAST_DELTA * e.se, closed[1], np.nan)[:, None]
     else:
-        # A function may be rough in ways that no closed form here would see.
         rough = closed is None and e.statistic.roughness != "smooth"
-        if rough or e.statistic.function is not None or delete().strata[-1] < strata[-1]:
+        if rough or delete().strata[-1] < strata[-1]:
             return None
-        influence = delete().influence
-        relative = np.sqrt(linear_variances(influence / _arrays.norm(influence)[:, None], strata))
-        relative[~influence.any(axis=-1)] = 1
-    damping = 1 if design.block_kind == "stationary" or design.block == 1 else np.sqrt(2 / 3)
-    relative = 1 + damping * (relative - 1)
+        relative = _linear(delete()).relative
+    relative = 1 + _damping(design) * (relative - 1)
     if closed is not None and closed[1] is None:
         # A quantile's error also varies with the gaps between its neighbours, as if independent.
         gaps = closed[0] / (_arrays.norm(closed[0]) / np.sqrt(design.units))[:, None]
@@ -98,7 +133,7 @@ def counted(e: Evidence, kind: str, delete: Delete, runner: Runner) -> Spreads |
     """From the replicates whose resamples lack each unit, by making the draws again."""
     scheme, influence = e.scheme, None
     if kind == "corrected" and scheme.probabilities is None:
-        if not countable(scheme) or delete().members is not None:
+        if _outnumbered(e, delete):
             return None
         influence = delete().influence
     mean, sd = e.distribution.mean_less(e.estimate), e.distribution.sd

@@ -1,7 +1,7 @@
 """A batch with what its resampling has yielded so far. A fit holds on to these."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -19,6 +19,7 @@ from pdboot._pipeline.threads import Runner
 from pdboot._records import stored
 from pdboot._schemes.base import Need, Scheme
 from pdboot._schemes.deletions import Deleted, Derivatives
+from pdboot._schemes.design import Design
 from pdboot._statistics.functions import FunctionSample
 from pdboot._statistics.sample import Sample
 from pdboot._typing import Bools, Floats, Ints
@@ -119,13 +120,32 @@ class Part:
         if Need.REPLICATES in needs:
             more = functools.partial(self._replicates, e.scheme, runner)
             e.replicates = self.replicates = self._extended(self.replicates, more)
-        if Need.DELETIONS in needs:
+        if Need.DELETIONS in needs and e.deleted is None:
             e.deleted = self.delete(e.scheme, runner)
-            e.tally = e.deleted.tally
+            e.tally, e.effective_units = e.deleted.tally, self._effective_units(e.scheme.design)
         if Need.DERIVATIVES in needs:
             if self.derivatives is None:
                 self.derivatives = self.bind().derivatives(runner.evaluate)
             e.derivatives = self.derivatives
+
+    def _effective_units(self, design: Design) -> Floats | None:
+        weights = self.batch.layout.weights
+        if weights is None and design.clusters is None:
+            return None
+        rows = self.batch.rows()
+        counts = design.effective_units(np.ones(rows.shape) if weights is None else weights[rows])
+        return np.repeat(counts, self.lanes // len(counts))
+
+    def prepare(self, e: Evidence, asked: Sequence[str], options: Options, runner: Runner) -> None:
+        """Supply what the records of these interval methods ask for."""
+        for name in asked:
+            if name == "auto" and e.varied.any():
+                self.supply(e, Need.DELETIONS, runner)
+            for method in methods.resolved(name, e) if e.varied.any() else ():
+                interval = methods.INTERVALS[method]
+                self.supply(e, interval.needs, runner)
+                if interval.errors or interval.shares:
+                    e.second_level[method] = self.nest(e, method, options, runner)
 
     def _replicates(self, scheme: Scheme, runner: Runner, start: int) -> Floats:
         values = runner.evaluate(self.bind(), scheme, start)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pdboot import _notes
-from pdboot._inference import jab, methods, summary
+from pdboot._inference import jab, summary
 from pdboot._inference.evidence import Evidence
 from pdboot._inference.summary import Summary
 from pdboot._pipeline import contrasts, schedule
@@ -57,23 +57,28 @@ def _columns(part: Part, options: Options, held: Held, runner: Runner) -> Summar
         part.supply(e, Need.DELETIONS, runner)
     if e.varied.any() and (kind := options.jab_kind):
         if kind not in part.jab:
-            found = spreads(e, kind, lambda: part.delete(e.scheme, runner), runner)
+            found = spreads(e, part.batch, kind, lambda: part.delete(e.scheme, runner), runner)
             part.jab[kind] = jab.of_spreads(found, e.se, kind)
         e.jab = part.jab[kind]
+    if e.varied.any() and _deletes_for_notes(part, options):
+        part.supply(e, Need.DELETIONS, runner)
     columns = summary.summarise(e, options)
     columns["note"] |= _notes.where(not converged, _notes.EXTREME)
     return columns
 
 
+def _deletes_for_notes(part: Part, options: Options) -> bool:
+    """A user's function is never called for the sake of a note alone."""
+    if options.resampler != "boot":
+        return False
+    held = bool(options.jab_kind) and part.deleted is not None
+    return held or part.batch.request.statistic.function is None
+
+
 def _evidence(part: Part, options: Options, runner: Runner) -> Evidence:
     """With what the scheme's variance rule needs, and what each interval's record asks for."""
     e = part.evidence(options, runner)
-    for method in options.method if e.varied.any() else ():
-        method = methods.resolved(method, e)
-        interval = methods.INTERVALS[method]
-        part.supply(e, interval.needs, runner)
-        if interval.errors or interval.shares:
-            e.second_level[method] = part.nest(e, method, options, runner)
+    part.prepare(e, options.method, options, runner)
     return e
 
 

@@ -54,7 +54,8 @@ class Grid:
             arrays = cells.arranged(lanes, slots, list(self.groups.values()), fields)
             pieces.append(Piece(lanes.target, slots, fields, arrays))
         result = self.of_pieces(pieces, options)
-        _notes.report(np.concatenate([lanes.found["note"].ravel() for lanes in results]))
+        notes = np.concatenate([lanes.found["note"].ravel() for lanes in results])
+        _notes.report(notes, options.weights is not None)
         return result
 
     def of_pieces(self, pieces: Sequence[Piece], options: Options) -> xr.Dataset:

@@ -46,7 +46,7 @@ def build(
         for name in shown(lanes, options)
     }
     if not quiet:
-        _notes.report(found["note"])
+        _notes.report(found["note"], options.weights is not None)
     if _has_times(results.names):
         for name in found.keys() & MEASURES:
             found[name] = _restored(found[name], results.names, codes, name)

@@ -60,6 +60,7 @@ class Scheme(ABC):
     whole: ClassVar[bool] = True  # the multipliers are counts, or else real weights
     random: ClassVar[bool] = True  # it takes rng and n_resamples
     needs: ClassVar[Need] = Need.REPLICATES  # what ``errors`` reads
+    centred: ClassVar[bool] = True  # its replicates should lie about the estimate
     has_jab: ClassVar[bool] = False  # whether jab_se is defined
     skewness: ClassVar[float] = 1  # of a unit's multiplier in a large sample; BCa allows for it
     fails_on: ClassVar[tuple[str, ...]] = ("extreme",)  # roughnesses that get the note nonsmooth

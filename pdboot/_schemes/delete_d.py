@@ -22,6 +22,8 @@ class DeleteD(Scheme):
     d: int
     listed: bool  # whether every subset is taken
 
+    centred = False  # subsets are smaller than the data
+
     @classmethod
     def of(cls, design: Design, streams: Keys, compiled: bool, options: Options) -> Self:
         n, most = design.units, int(options.n_resamples)

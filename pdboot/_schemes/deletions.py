@@ -54,6 +54,7 @@ class Tally(NamedTuple):
     reach: Floats  # (lanes,): the largest deviation from a mean, in which the powers are measured
     squares: Floats
     cubes: Floats
+    fourths: Floats
 
     @classmethod
     def of(cls, values: Floats, strata: Ints) -> "Tally":
@@ -64,20 +65,24 @@ class Tally(NamedTuple):
         scaled /= np.where(reach == 0, 1, reach)[:, None]
         powers = scaled * scaled
         squares = _arrays.segment_sums(powers, strata)
-        powers *= scaled
-        return cls(sizes, means, reach, squares, _arrays.segment_sums(powers, strata))
+        scaled *= powers
+        powers *= powers
+        cubes, fourths = _arrays.segment_sums(scaled, strata), _arrays.segment_sums(powers, strata)
+        return cls(sizes, means, reach, squares, cubes, fourths)
 
     @classmethod
     def merged(cls, parts: Sequence["Tally"]) -> "Tally":
         """Of one lane in one stratum, by the updating formulas of Chan, Golub and LeVeque."""
-        sizes, means, reaches, squares, cubes = (np.ravel(f) for f in zip(*parts, strict=True))
+        sizes, means, reaches, *powers = (np.ravel(f) for f in zip(*parts, strict=True))
         mean = means[0] + sizes @ (means - means[0]) / sizes.sum()
         reach = (np.abs(means - mean) + reaches).max(keepdims=True)
         gaps, scales = np.array([means - mean, reaches]) / (reach[0] or 1)
-        squares, cubes = squares * scales**2, cubes * scales**3
-        cubes = np.sum(cubes + gaps * (3 * squares + sizes * gaps**2))
-        means, squares, cubes = np.reshape([mean, sum(squares + sizes * gaps**2), cubes], (3, 1, 1))
-        return cls(sizes.sum(keepdims=True), means, reach, squares, cubes)
+        squares, cubes, fourths = (sums * scales**k for k, sums in enumerate(powers, 2))
+        fourths += gaps * (4 * cubes + gaps * (6 * squares + sizes * gaps**2))
+        cubes += gaps * (3 * squares + sizes * gaps**2)
+        squares += sizes * gaps**2
+        totals = np.sum([squares, cubes, fourths], axis=-1).reshape(3, 1, 1)
+        return cls(sizes.sum(keepdims=True), np.reshape(mean, (1, 1)), reach, *totals)
 
     def bias(self) -> Floats:
         """Quenouille's: Efron and Tibshirani (1993), (11.3), summed over the strata."""
@@ -86,6 +91,11 @@ class Tally(NamedTuple):
     def standard_error(self) -> Floats:
         """Efron and Tibshirani (1993), (11.5), with the variances of the strata added."""
         return self.reach * np.sqrt(self.squares @ (1 - 1 / self.sizes))
+
+    def carriers(self) -> Floats:
+        """How many units carry the variance: k if k share it equally, n / 3 for a normal mean."""
+        share = 1 - 1 / self.sizes
+        return (self.squares @ share) ** 2 / (self.fourths @ share**2)
 
     def acceleration(self, rounding: Floats | float = 0.0) -> Floats:
         """Efron and Tibshirani (1993), (14.15); zero where the shifts differ only by rounding."""

@@ -93,6 +93,11 @@ class Design:
         units = by_stratum.sum(axis=-1)
         return units, np.maximum(1, units - np.count_nonzero(by_stratum, axis=-1))
 
+    def effective_units(self, weights: Floats) -> Floats:
+        """Kish's (1965) number of equal units that would give a mean as much precision."""
+        totals = self.jackknife_design.totals(weights)
+        return (totals.sum(axis=-1) / _arrays.norm(totals)) ** 2
+
     def unit_of_row(self) -> Ints:
         return self.per_row(np.arange(self.units))
 

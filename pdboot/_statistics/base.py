@@ -43,7 +43,7 @@ class Statistic(Arithmetic):
     location: bool = False  # its studentized root is near enough a pivot for unexpanded levels
     most_jackknife_bias: float = np.inf  # in standard errors; more is an effect of size alone
     high_moments: bool = False  # its error rests on tails that a small sample does not show
-    small_sample_method: str = "expanded_bca"  # what method="auto" takes
+    small_sample_method: str = "adjusted_t"  # what method="auto" takes
     error_source: str = "bootstrap"  # what studentize="auto" takes
 
     @property

@@ -38,6 +38,7 @@ def of_function(
     function: Callable[..., Any], whole_rows: bool = False, name: str = ""
 ) -> Statistic:
     name = name or _name(function)
+    plain = name.partition("(")[0].removeprefix("nan")
     return UserFunction(
         name=name,
         sample=FunctionSample,
@@ -45,7 +46,8 @@ def of_function(
         function=function,
         whole_rows=whole_rows,
         on_times="same",
-        roughness=_ROUGHNESS.get(name.partition("(")[0].removeprefix("nan"), "smooth"),
+        roughness=_ROUGHNESS.get(plain, "smooth"),
+        high_moments=plain in ("skew", "kurt", "kurtosis"),
         differentiable=takes(function, "weights"),
         most_jackknife_bias=2,
     )

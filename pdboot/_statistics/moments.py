@@ -89,7 +89,7 @@ _location = functools.partial(
 # The spread of a proportion is flat at one half, so its root is no pivot: it gets no bounds.
 _scale = functools.partial(_centred, powers=_TWO, bounds=(0, np.inf), binary_bounds=(np.nan,) * 2)
 _shape = functools.partial(
-    _centred, degrees=(0,), high_moments=True, small_sample_method="expanded_bca"
+    _centred, degrees=(0,), high_moments=True, small_sample_method="adjusted_t"
 )
 _of_two = functools.partial(_centred, columns=("x", "y"))
 _fitted = functools.partial(_of_two, small_sample_method="expanded_percentile")

@@ -1,4 +1,4 @@
-"""The rule of ``method="auto"``, and the four intervals that it picks among."""
+"""The rule of ``method="auto"``, and the resampled intervals that it picks among."""
 
 import functools
 
@@ -17,9 +17,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::pdboot.ResamplingWarning")
 QUICK = {"n_resamples": 199, "rng": 0, "jab": False}
 RULE = {
     "guarded_student": ["mean", "sum", "ratio", "std", "var", "cov"],
-    "expanded_percentile": ["corr", "spearman", "slope", "trimmed_mean", "min", "max"],
+    "expanded_percentile": ["trimmed_mean", "min", "max"],
     "order_statistic": ["median", "quantile"],
-    "expanded_bca": ["skew", "kurt"],
+    "adjusted_t": ["skew", "kurt", "gini"],
 }
 
 
@@ -51,16 +51,69 @@ def test_rule_for_built_in_statistics(method, name):
     )
 
 
-def test_functions_get_expanded_bca():
+def test_functions_get_adjusted_t():
     table = oracles.sample(25)["x"].boot.agg(lambda x: x.mean(), method="auto", **QUICK)
-    assert oracles.row(table)["ci_method"] == "expanded_bca"
+    assert oracles.row(table)["ci_method"] == "adjusted_t"
+
+
+@pytest.mark.parametrize("name", ["corr", "slope"])
+def test_a_fitted_line_that_few_rows_decide_gets_adjusted_t(name):
+    x, noise = np.random.RandomState(0).normal(size=(2, 60))
+    frame = pd.DataFrame({"x": x, "y": x + noise})
+    assert oracles.row(auto(frame, name))["ci_method"] == "expanded_percentile"
+    frame.loc[0] = 5, -5
+    assert oracles.row(auto(frame, name))["ci_method"] == "adjusted_t"
 
 
 @pytest.mark.parametrize("name", ["mean", "median", "corr"])
-def test_contrasts_get_expanded_percentile(name):
-    grouped = oracles.sample(60).groupby(np.arange(60) % 2)
-    table = grouped.boot.contrast(oracles.request(name), reference=0, method="auto", **QUICK)
-    assert oracles.row(table)["ci_method"] == "expanded_percentile"
+@pytest.mark.parametrize(
+    ("design", "method"), [({}, "mover"), ({"cluster": np.arange(60) // 2}, "adjusted_t")]
+)
+def test_rule_for_contrasts(name, design, method):
+    contrast = functools.partial(
+        oracles.sample(60).groupby(np.arange(60) % 2).boot.contrast, oracles.request(name), 0
+    )
+    table = contrast(method="auto", **design, **QUICK)
+    assert oracles.row(table)["ci_method"] == method
+    pd.testing.assert_frame_equal(table, contrast(method=method, **design, **QUICK))
+
+
+@pytest.mark.parametrize(
+    ("design", "method"),
+    [
+        ({"cluster": np.arange(60) // 3}, "guarded_student"),
+        ({"cluster": np.maximum(np.arange(60), 30)}, "adjusted_t"),
+        ({"cluster": np.arange(60) // 12}, "adjusted_t"),
+        ({"weights": np.full(60, 3.0)}, "guarded_student"),
+        ({"weights": 1.1 ** np.arange(60)}, "adjusted_t"),
+        ({"block": 3}, "adjusted_t"),
+    ],
+)
+def test_uneven_or_very_few_units_and_blocks_get_adjusted_t(design, method):
+    assert oracles.row(auto(oracles.sample(60), "mean", **design))["ci_method"] == method
+
+
+def test_each_lane_of_a_batch_gets_its_own_method():
+    x = oracles.sample(40)["x"]
+    frame = pd.DataFrame({"amount": x, "share": 1.0 * (x > x.median()), "none": 0.0})
+    options = {"method": "auto", "null": 0.4, "details": True, **QUICK}
+    table = frame.boot.mean(**options)
+    assert table["ci_method"].tolist() == ["guarded_student", "jeffreys", "jeffreys"]
+    alone = pd.concat([frame[name].boot.mean(**options) for name in frame], ignore_index=True)
+    pd.testing.assert_frame_equal(table, alone)
+
+
+def test_a_large_sample_whose_error_few_rows_carry_is_a_small_one():
+    x = pd.Series(np.where(np.arange(20_000) < 8, np.arange(20_000) + 1.5, 0))
+    assert oracles.row(x.boot.mean(method="auto", **QUICK))["ci_method"] == "guarded_student"
+
+
+def test_small_strata_are_allowed_for_at_any_size():
+    x = pd.Series(np.random.RandomState(0).normal(size=10_000))
+    strata = np.arange(10_000) // 5
+    low, high = oracles.bounds(x.boot.mean(strata=strata, method="auto", n_resamples=3999, rng=0))
+    expected = 2 * 1.96 * np.sqrt(x.groupby(strata).var().mean() / 10_000)
+    assert high - low == pytest.approx(expected, rel=0.04)
 
 
 def test_each_group_is_judged_by_its_own_size():
@@ -78,23 +131,6 @@ def test_each_group_is_judged_by_its_own_size():
 def test_size_counts_clusters_not_rows():
     table = auto(oracles.sample(12_000), "mean", cluster=np.arange(12_000) % 40)
     assert oracles.row(table)["ci_method"] == "guarded_student"
-
-
-@pytest.mark.parametrize(
-    "design",
-    [
-        {"strata": np.arange(60) % 2},
-        {"cluster": np.arange(60) // 2},
-        {"weights": 1.0 + np.arange(60) % 3},
-        {"block": 3},
-    ],
-    ids=lambda design: next(iter(design)),
-)
-def test_quantiles_under_a_design_are_resampled(design):
-    frame = oracles.sample(60)
-    assert oracles.row(auto(frame, "median", **design))["ci_method"] == "expanded_percentile"
-    with pytest.raises(ValueError, match="independent rows"):
-        frame["x"].boot.median(method="order_statistic", **design)
 
 
 # guarded_student.
@@ -194,7 +230,7 @@ def test_expansion_of_a_contrast_takes_welchs_freedom():
     low, high = expanded(freedom + 1, freedom)
     contrast = functools.partial(x.groupby(arm).boot.contrast, "mean", reference=False, **QUICK)
     assert_allclose(
-        oracles.bounds(contrast(method="auto")),
+        oracles.bounds(contrast(method="expanded_percentile")),
         oracles.bounds(contrast(method="percentile", confidence_level=high - low)),
     )
 

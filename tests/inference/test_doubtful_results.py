@@ -39,7 +39,8 @@ def test_a_contrast_keeps_the_notes_of_either_side(call, reference):
 
     assert note(np.zeros(10)) == "constant"
     assert note([0, 1, 1]) == "few_units"
-    assert note([0, 1, 1, 0, 0]) == ""
+    assert note([0, 1, 1, 0, 0]) == "unstable"
+    assert note([0, 1, 1, 0, 0] * 4) == ""
 
 
 @pytest.mark.parametrize(("level", "note"), [(0.1, "nonsmooth"), (-0.1, "nonsmooth"), (1, "")])

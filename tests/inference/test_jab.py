@@ -9,6 +9,8 @@ import pytest
 from oracles import column, notes, row, sample
 from scipy.special import betainc
 
+from pdboot import stats
+
 pytestmark = pytest.mark.filterwarnings("ignore::pdboot.ResamplingWarning")
 
 
@@ -121,7 +123,7 @@ def test_plain_sums_over_strata(engine):
 def test_corrected_is_within_15_percent_of_its_limit(name, n):
     got = row(sample(n).boot.agg(request(name), rng=0))
     assert got["jab_se"] == pytest.approx(limits(n)[name], rel=0.15)
-    assert got["note"] == ""
+    assert "jab_noisy" not in got["note"]
 
 
 @pytest.mark.parametrize(("n", "seed"), [(100, 9), (200, 0), (1000, 3)])
@@ -200,5 +202,44 @@ def test_switching_it_off_changes_nothing_else():
     values = sample(30)["x"]
     off, on = (values.boot.std(jab=jab, n_resamples=999, rng=0) for jab in (False, "corrected"))
     assert np.isnan(row(off)["jab_se"])
-    assert not notes(off)
+    assert notes(off) == notes(on)
     oracles.assert_same_numbers(off, on, skip=["jab_se"])
+
+
+@pytest.mark.filterwarnings("error")
+def test_jab_noisy_alone_raises_no_warning():
+    table = sample(400)["x"].boot.agg(np.median, block=5, n_resamples=199, rng=0)
+    assert notes(table) == {"jab_noisy"}
+
+
+@pytest.mark.parametrize(
+    ("n", "design"),
+    [
+        (300, {"block": 6}),
+        (900, {"n_resamples": 79}),
+        (20_000, {}),
+        (6000, {"block": 3}),
+        (6000, {"cluster": np.arange(6000) // 2}),
+        (6000, {"strata": np.arange(6000) % 3}),
+    ],
+)
+def test_a_function_under_blocks_or_on_many_rows_has_the_built_in_value(n, design):
+    x = pd.Series(np.random.RandomState(0).exponential(size=n)) + np.arange(n) % 3
+    options = {"n_resamples": 499, "rng": 0, "raw": True} | design
+    table = x.boot.agg(["mean", lambda v: v.mean()], **options)
+    assert table["jab_se"][1] == pytest.approx(table["jab_se"][0], rel=0.2)
+    assert "jab_noisy" not in notes(table)
+
+
+def test_a_function_of_whole_rows_finds_its_outlier_among_many():
+    frame = pd.DataFrame({"x": np.random.RandomState(0).normal(size=3000)})
+    frame.loc[1234, "x"] = 40
+    table = frame.boot.agg(["mean", stats.rows(lambda d: d["x"].mean())], n_resamples=199, rng=0)
+    assert table["jab_se"][1] == pytest.approx(table["jab_se"][0], rel=0.2)
+
+
+@pytest.mark.parametrize(("n", "design"), [(500, {"block": 5}), (5000, {})])
+def test_a_rough_function_gets_no_value_from_its_linear_part(n, design):
+    functions = [lambda v: np.median(v), lambda v: np.quantile(v, 0.9), lambda v: np.mean(v > 4)]
+    table = sample(n)["x"].boot.agg(functions, raw=True, n_resamples=199, rng=0, **design)
+    assert table["jab_se"].isna().tolist() == [True, True, False]

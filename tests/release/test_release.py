@@ -16,10 +16,31 @@ RECORDED = json.loads(released.read("results.json"))
 PICKLES = pickle.loads(released.read(f"fits-pandas-{min(pd.__version__[0], '3')}.pickle"))
 
 
+LATER_NOTES = {"unstable", "biased"}  # they may join a doubtful row's notes, and replace none
+
+
+def without(note, codes):
+    return ";".join(code for code in note.split(";") if code not in codes)
+
+
+def with_later_jab(found, recorded):
+    """A function's jab_se that the release could not reach may be known now."""
+    values, notes = list(recorded["jab_se"]), list(recorded["note"])
+    for row, name in enumerate(recorded["statistic"]):
+        own = name.startswith(("weighted_mean", "line"))
+        if own and np.isnan(values[row]) and np.isfinite(found["jab_se"][row]):
+            values[row], notes[row] = found["jab_se"][row], without(notes[row], {"jab_noisy"})
+    return recorded | {"jab_se": values, "note": notes}
+
+
 def assert_as_recorded(table, recorded):
     found = released.plain(table)
     assert list(found) == list(recorded)
+    if "jab_se" in found:
+        recorded = with_later_jab(found, recorded)
     for name, expected in recorded.items():
+        if name.endswith("note"):
+            found[name] = [without(note, LATER_NOTES) for note in found[name]]
         if any(isinstance(value, str) for value in expected):
             assert found[name] == expected, name
         else:

@@ -265,3 +265,14 @@ def test_blocks_of_dates_are_blocks_of_the_dates_means(panel, call, engine):
 def test_a_statistic_that_is_flat_to_first_order_gets_no_absurd_jab_se():
     found = pd.Series(np.random.RandomState(0).permutation([0.0, 1] * 15)).boot.agg("kurt", block=2)
     assert np.isnan(found["jab_se"].item()) and "jab_noisy" in found["note"].item()
+
+
+@pytest.mark.parametrize("n", [900, 2500])
+def test_the_automatic_length_follows_the_statistics_influence(n):
+    """Returns are uncorrelated, but their size persists."""
+    returns = np.exp(autoregression(n, 0.97, 0) / 8) * np.random.RandomState(1).normal(size=n)
+    options = {"block": "auto", "details": True, "n_resamples": 49, **QUICK}
+    mean, std, own = returns.boot.agg(["mean", "var", np.var], **options)["block"]
+    squares = row(((returns - returns.mean()) ** 2).boot.mean(**options))["block"]
+    assert std == squares > 2 * mean
+    assert own == pytest.approx(squares, rel=0.4)
