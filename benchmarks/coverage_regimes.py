@@ -46,7 +46,7 @@ def run(chosen: Mapping[str, Regime], scale: float) -> Iterator[Row]:
 
 
 def main() -> None:
-    names = ["hard", "sound", "held_out", "held_out_sound"]
+    names = ["hard", "sound", "held_out", "held_out_sound", "unseen", "unseen_sound"]
     parts = {name: functools.partial(run, getattr(regimes, name.upper())) for name in names}
     results = study(__doc__, parts, Path(__file__).with_suffix(".csv"))
     print(results.drop(columns=["samples", "mc_error"]).round(2).to_string(index=False, na_rep=""))

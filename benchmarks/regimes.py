@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 from scipy.signal import lfilter
-from scipy.special import digamma, ndtr
+from scipy.special import digamma, ndtr, ndtri
 from simulation import Floats, long_frame
 
-from pdboot import stats
+from pdboot import col, metrics, stats
 
 Shape = tuple[int, int]  # samples, rows
 Law = Callable[[np.random.Generator, Shape], Floats]
@@ -126,6 +126,33 @@ def line(x: Law, n: int, slope: float, scatter: Any = np.ones_like) -> Any:
     return draw
 
 
+def scored(positives: int, negatives: int, auc: float, spread: float = 1) -> Any:
+    """Normal scores. Those of the positive rows have the standard deviation ``spread``."""
+    y = np.repeat([1, 0], [positives, negatives])
+    shift = ndtri(auc) * np.hypot(1, spread)
+
+    def draw(rng: np.random.Generator, samples: int) -> Columns:
+        noise = rng.normal(size=(samples, len(y)))
+        return {"x": np.where(y, shift + spread * noise, noise), "y": y}
+
+    return draw
+
+
+def classified(n: int, prevalence: float, recall: float, specificity: float) -> Any:
+    def draw(rng: np.random.Generator, samples: int) -> Columns:
+        y = rate(prevalence)(rng, (samples, n))
+        return {"x": 1.0 * (rng.random(y.shape) < np.where(y, recall, 1 - specificity)), "y": y}
+
+    return draw
+
+
+def average_precision(prevalence: float, auc: float) -> float:
+    """Of ``scored`` with a spread of 1."""
+    recall = (np.arange(100_000) + 0.5) / 100_000
+    false = ndtr(ndtri(recall) - ndtri(auc) * np.sqrt(2))
+    return float(np.mean(prevalence * recall / (prevalence * recall + (1 - prevalence) * false)))
+
+
 # Users' functions. They take ``axis`` only to make the study quick.
 
 
@@ -165,6 +192,8 @@ in_blocks = functools.partial(regime, block="auto")
 ratio_of = functools.partial(regime, kind="ratio")
 RARE, UNEVEN = rate(1 / 500), law(scipy.stats.uniform(0.5, 1.5))
 SLOPE, CORR = stats.slope("x", "y"), stats.corr("x", "y")
+AUC, AP, F1 = (f("y", "x") for f in (metrics.roc_auc, metrics.average_precision, metrics.f1))
+X = col("x")
 
 # The rules of method="auto" and of the notes were tuned on these.
 HARD = {
@@ -193,6 +222,25 @@ HARD = {
     "AR(1) mean, φ = 0.95, n = 100": in_blocks(rows(autoregressive(0.95, NORMAL), 100), "mean", 0),
     "skew of 50 exponentials": regime(rows(EXPONENTIAL, 50), "skew", 2),
     "function: the same skew": regime(rows(EXPONENTIAL, 50), own_skew, 2),
+    "AUC of 0.85, 8 positives in 400 rows": regime(scored(8, 392, 0.85), AUC, 0.85),
+    "AUC of 0.95, 15 positives in 200 rows": regime(scored(15, 185, 0.95), AUC, 0.95),
+    "average precision, 10 positives in 400 rows": regime(
+        scored(10, 390, 0.9), AP, average_precision(0.025, 0.9)
+    ),
+    "recall of 0.9, 15 positives expected": regime(
+        classified(300, 0.05, 0.9, 0.9), metrics.recall("y", "x"), 0.9
+    ),
+    "F1, 8 positives expected": regime(classified(400, 0.02, 0.7, 0.99), F1, 0.028 / 0.0438),
+    "balanced accuracy, 10 positives expected": regime(
+        classified(200, 0.05, 0.85, 0.9), metrics.balanced_accuracy("y", "x"), 0.875
+    ),
+    "formula: CV of 30 exponentials": regime(rows(EXPONENTIAL, 30), X.std() / X.mean(), 1),
+    "formula: mean over median of 40 lognormals": regime(
+        rows(LOGNORMAL, 40), X.mean() / X.median(), np.exp(0.5)
+    ),
+    "formula: 0.95 quantile of 40 logarithms": regime(
+        rows(LOGNORMAL, 40), np.log(X).quantile(0.95), ndtri(0.95)
+    ),
 }
 SOUND = {
     "mean of 40 normals": regime(rows(NORMAL, 40), "mean", 0),
@@ -204,9 +252,10 @@ SOUND = {
     "A/A, 20 against 20 normals": regime(arms(NORMAL, 20, NORMAL, 20), "mean", 0),
     "50 clusters of 10": regime(clusters([10] * 50), "mean", 0),
     "AR(1) mean, φ = 0.5, n = 1,000": in_blocks(rows(autoregressive(0.5, NORMAL), 1000), "mean", 0),
+    "AUC of 0.75, 100 positives in 300 rows": regime(scored(100, 200, 0.75), AUC, 0.75),
 }
 
-# These were fixed before the tuning, and run after it.
+# These were fixed before the tuning.
 HELD_OUT = {
     "rate, 2,000 rows, 2.5 events expected": regime(rows(rate(0.00125), 2000), "mean", 0.00125),
     "97% rate in 60 rows": regime(rows(rate(0.97), 60), "mean", 0.97),
@@ -265,4 +314,53 @@ HELD_OUT_SOUND = {
     ),
     "A/A, 100 against 300 gammas": regime(arms(GAMMA, 100, GAMMA, 300), "mean", 0),
     "30 treated clusters against 30": regime(clusters([8] * 60, treated=30), "mean", 0),
+}
+
+# These were fixed before the last of the tuning, and run once, after it.
+WEIBULL, T5 = law(scipy.stats.weibull_min(0.7)), law(scipy.stats.t(5))
+TIPS = sparse(0.04, LOGNORMAL)
+UNSEEN = {
+    "rate, 150 rows, 1.5 events expected": regime(rows(rate(0.01), 150), "mean", 0.01),
+    "ratio of rates, 3 against 6 events expected": ratio_of(
+        arms(rate(0.01), 300, rate(0.004), 1500), "mean", 2.5
+    ),
+    "Poisson counts, 200 rows, 4 events expected": regime(
+        rows(law(scipy.stats.poisson(0.02)), 200), "mean", 0.02
+    ),
+    "0.98 quantile of 60 weighted Weibulls": regime(
+        rows(WEIBULL, 60, GAMMA), stats.quantile(0.98), scipy.stats.weibull_min(0.7).ppf(0.98)
+    ),
+    "tips A/A, 250 against 1,500": regime(arms(TIPS, 250, TIPS, 1500), "mean", 0),
+    "ratio of Weibull stds, 40 against 150": ratio_of(arms(WEIBULL, 40, WEIBULL, 150), "std", 1),
+    "mean of 80 gammas, lognormal weights": regime(rows(GAMMA, 80, LOGNORMAL), "mean", 2),
+    "function: std of 40 t(5)": regime(rows(T5, 40), own_std, np.sqrt(5 / 3)),
+    "function: Gini of 50 Weibulls": regime(rows(WEIBULL, 50), own_gini, 1 - 2 ** (-1 / 0.7)),
+    "formula: variance over mean of 50 gammas": regime(rows(GAMMA, 50), X.var() / X.mean(), 1),
+    "formula: 0.9 over 0.1 quantile of 60 lognormals": regime(
+        rows(LOGNORMAL, 60), X.quantile(0.9) / X.quantile(0.1), np.exp(2 * ndtri(0.9))
+    ),
+    "AUC of 0.9, 6 positives of wider spread in 150 rows": regime(scored(6, 144, 0.9, 2), AUC, 0.9),
+    "AUC of 0.7, 12 positives in 600 rows": regime(scored(12, 588, 0.7), AUC, 0.7),
+    "precision of 0.8, 10 predictions expected": regime(
+        classified(250, 0.08, 0.4, 1 - 0.008 / 0.92), metrics.precision("y", "x"), 0.8
+    ),
+    "F1 of 0.9, 12 positives expected": regime(classified(120, 0.1, 0.9, 1 - 0.01 / 0.9), F1, 0.9),
+    "RMSE of 40 t(5) errors": regime(rows(T5, 40, y=0.0), metrics.rmse("y", "x"), np.sqrt(5 / 3)),
+    "15 clusters, two hold half the rows": regime(clusters([65] * 2 + [10] * 13), "mean", 0),
+    "3 treated clusters against 20": regime(clusters([12] * 23, treated=3), "mean", 0),
+    "paired contrast, 8 strata of 3 clusters": regime(paired_in_strata(8, 3), "mean", 0),
+    "AR(1) mean, φ = 0.9, n = 300, t(5) shocks": in_blocks(
+        rows(autoregressive(0.9, T5), 300), "mean", 0
+    ),
+    "AR(1) median, φ = 0.8, n = 400": in_blocks(
+        rows(autoregressive(0.8, NORMAL), 400), "median", 0
+    ),
+    "skew of 80 gammas": regime(rows(GAMMA, 80), "skew", np.sqrt(2)),
+}
+UNSEEN_SOUND = {
+    "mean of 80 t(5)": regime(rows(T5, 80), "mean", 0),
+    "30% rate in 100 rows": regime(rows(rate(0.3), 100), "mean", 0.3),
+    "formula: mean over std of 250 normals": regime(rows(NORMAL, 250), X.mean() / X.std(), 0),
+    "F1 of 0.8 in 500 rows": regime(classified(500, 0.5, 0.8, 0.8), F1, 0.8),
+    "ratio of gamma means, 150 against 150": ratio_of(arms(GAMMA, 150, GAMMA, 150), "mean", 1),
 }
