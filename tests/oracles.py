@@ -2,10 +2,14 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy.special import ndtr, ndtri
 from scipy.stats import kendalltau
 
 from pdboot import stats
+
+# For tests of something else on a few rows. Any earlier code of the note column still warns.
+may_be_unstable = pytest.mark.filterwarnings(r"ignore:.* have a note.\s+unstable")
 
 # Statistics of columns x and y under weights w.
 

@@ -132,7 +132,8 @@ def test_the_intervals_of_one_estimate_get_a_row_and_a_note_each(hours):
     lines = segments(*drawn(ax, "interval"))
     np.testing.assert_array_equal(lines[..., 0], hours.summary(**options)[["ci_low", "ci_high"]])
     assert row_names(ax) == ["90% percentile", "99.99% percentile"]
-    assert [(text.xy[1], text.get_text()) for text in ax.texts] == [(1, "extreme_quantile")]
+    notes = [(text.xy[1], text.get_text()) for text in ax.texts]
+    assert notes == [(0, "unstable"), (1, "extreme_quantile, unstable")]
 
 
 def test_a_list_of_groups_sets_their_order(birds):
@@ -183,7 +184,7 @@ def test_forest_keeps_awkward_groups_and_gives_their_notes():
     ax = awkward().boot.fit("mean", **QUICK).plot()
     assert row_names(ax) == ["flat", "infinite", "one", "usual", "none"]
     notes = {text.xy[1]: text.get_text() for text in ax.texts}
-    assert notes == {0: "constant", 1: "nonfinite", 2: "single", 4: "empty"}
+    assert notes == {0: "constant", 1: "nonfinite", 2: "single", 3: "unstable", 4: "empty"}
     assert segments(*drawn(ax, "interval"))[:, 0, 1].tolist() == [0, 3]
     hollow = drawn(ax, "estimate")[1]
     assert hollow.get_markerfacecolor() == "none"

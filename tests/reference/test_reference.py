@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from oracles import bounds, row
+from oracles import bounds, may_be_unstable, row
 
 from pdboot import datasets, stats
+
+pytestmark = may_be_unstable  # the textbook data have 10 to 20 rows
 
 FOLDER = Path(__file__).parent
 IID = pd.read_csv(FOLDER / "expected_iid.csv", index_col="data")

@@ -55,6 +55,7 @@ def test_every_pandas_object_has_both_accessors(select, kind):
 
 
 @each_kind
+@oracles.may_be_unstable
 def test_columns_of_the_table(frame, kind):
     fit = fit_of(frame.groupby("g"), kind)
     jab = ["jab_se"] if kind == "boot" else []
@@ -68,6 +69,7 @@ def test_columns_of_the_table(frame, kind):
     assert isinstance(fit.summary().index, pd.RangeIndex)
 
 
+@oracles.may_be_unstable
 def test_rows_nest_by_group_column_statistic_method_and_level(frame):
     methods, levels = ["percentile", "basic"], [0.9, 0.5]
     fit = fit_of(frame.groupby("g"), "boot", ["std", "mean"])
@@ -142,12 +144,14 @@ def test_jackknife_covariance_of_means(frame):
 
 
 @each_kind
+@oracles.may_be_unstable
 def test_the_diagonal_of_a_grouped_covariance_is_se_squared(frame, kind):
     fit = fit_of(frame.groupby("g"), kind)
     assert_allclose(np.diag(fit.cov()), fit.summary()["se"] ** 2)
 
 
 @each_kind
+@oracles.may_be_unstable
 def test_a_fit_survives_pickling(frame, kind):
     fit = fit_of(frame.groupby("g"), kind)
     copy = pickle.loads(pickle.dumps(fit))
@@ -179,6 +183,7 @@ def test_a_longer_run_begins_with_the_shorter(frame, engine):
     assert_allclose(column(long)[:777], column(short))
 
 
+@oracles.may_be_unstable
 def test_a_group_is_unaffected_by_other_groups_and_columns(frame, engine):
     whole = fit_of(frame.groupby("g"), "boot").summary()
     part = fit_of(frame[frame["g"] == "b"].groupby("g")["y"], "boot", "std").summary()

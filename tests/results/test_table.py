@@ -187,6 +187,7 @@ def test_one_warning_counts_all_notes():
 
 
 def test_clean_data_raises_no_warning(df):
+    df["y"] = df["y"].clip(-2, 2)  # one far value would decide the error of a spread of 30 rows
     by, wanted = df.groupby("k"), ["mean", "sum", "std", "var", stats.corr("x", "y")]
     with warnings.catch_warnings(), np.errstate(all="raise"):
         warnings.simplefilter("error")

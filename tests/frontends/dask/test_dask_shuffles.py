@@ -3,6 +3,7 @@
 import dask
 import dask.dataframe as dd
 import numpy as np
+import oracles
 import pandas as pd
 import pytest
 
@@ -41,6 +42,7 @@ CALLS = {
 
 @pytest.mark.parametrize("call", CALLS)
 @pytest.mark.parametrize("upstream", UPSTREAM)
+@oracles.may_be_unstable
 def test_after_the_users_own_shuffle(upstream, call):
     def refuse(*args, **keywords):
         pytest.fail("computed too early")
@@ -71,6 +73,7 @@ def test_the_shuffle_method_applies(at_call, at_compute, on_disk):
     pd.testing.assert_frame_equal(found, frame().groupby("k")["x"].jack.mean())
 
 
+@oracles.may_be_unstable
 def test_a_table_is_a_collection_like_any_other():
     def errors(d):
         table = d.groupby(["k", d["w"] > 4])["x"].jack.mean()

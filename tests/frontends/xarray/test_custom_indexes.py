@@ -1,6 +1,7 @@
 """An index that pandas cannot represent changes no number."""
 
 import numpy as np
+import oracles
 import pandas as pd
 import pytest
 import xarray as xr
@@ -29,6 +30,7 @@ class Custom(xr.Index):
 
 @pytest.mark.parametrize("call", CALLS)
 @pytest.mark.parametrize("names", [["x"], ["t"], ["t", "x"]], ids="".join)
+@oracles.may_be_unstable
 def test_results_are_those_of_a_pandas_index(names, call):
     found = CALLS[call](PLAIN.drop_indexes(names).set_xindex(names, Custom))
     expected = CALLS[call](PLAIN)

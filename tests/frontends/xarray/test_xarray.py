@@ -244,7 +244,8 @@ def test_fits(ds, kind, options):
         found = same.summary(method="normal", confidence_level=[0.5, 0.9])
         xr.testing.assert_identical(found, expected)
     assert fit.replicates.columns.is_unique
-    assert "a[lat=10.0, lon=1]" in repr(fit)
+    with pd.option_context("display.max_columns", None):
+        assert "a[lat=10.0, lon=1]" in repr(fit)
 
 
 def test_a_fit_names_its_cells(ds):

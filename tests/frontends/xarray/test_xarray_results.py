@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import dask
 import numpy as np
+import oracles
 import pandas as pd
 import pytest
 import xarray as xr
@@ -48,6 +49,7 @@ def test_import_registers_the_accessors_without_dask():
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
+@oracles.may_be_unstable
 def test_the_accessor_does_not_keep_its_object_alive():
     array = xr.DataArray([1.0, 2.0, 4.0])
     array.jack.mean()
@@ -56,6 +58,7 @@ def test_the_accessor_does_not_keep_its_object_alive():
     assert held() is None
 
 
+@oracles.may_be_unstable
 def test_dimensions_appear_only_where_several_were_asked_for(ds):
     one = ds["t"].boot.mean(dim="time", **FEW)
     assert dict(one.sizes) == {"y": 1, "x": 3}
@@ -93,6 +96,7 @@ def test_design_and_key_variables_are_not_summarised(ds):
         assert result["column"].values.tolist() == ["t", "u"]
 
 
+@oracles.may_be_unstable
 def test_a_dict_leaves_holes_for_what_it_does_not_ask(ds):
     result = ds.jack.agg({"t": "mean", "u": "std"}, dim="time").isel(x=0, y=0)
     assert result["n"].values.tolist() == [[N, 0], [0, N]]
