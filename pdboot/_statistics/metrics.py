@@ -93,8 +93,7 @@ def defined(metric: Node) -> Node:
 
 
 def _defined(name: str, y: E, p: E, pos_label: Any, average: str) -> E:
-    sides = (own._as_node() for own in (y, p))
-    columns = [Node("column", (label,)) for n in sides if not n.handles_gaps for label in n.labels]
+    columns = [needed for own in (y, p) for needed in _needed(own._as_node())]
     known = operation("known", *map(E, dict.fromkeys(columns)))
 
     def complete(rows: E) -> E:
@@ -106,7 +105,9 @@ def _defined(name: str, y: E, p: E, pos_label: Any, average: str) -> E:
             return complete(labels.eq(pos_label) * 1.0)
         if labels._as_node().op in _LOGICAL and pos_label in (None, 0, 1):
             return complete((~labels if pos_label == 0 else labels) * 1.0)
-        fixed = (own for own in others if not own._as_node().reduces)
+        fixed = [own for own in others if not own._as_node().reduces]
+        if len(fixed) < len(others):
+            labels = operation("yes_or_no", name, labels)
         return complete(operation("is_positive", name, pos_label, labels, *fixed))
 
     if name in _OF_ERRORS:
@@ -119,12 +120,24 @@ def _defined(name: str, y: E, p: E, pos_label: Any, average: str) -> E:
         return _BINARY[name](positive(y, p), positive(p, y))
     if y._as_node().reduces or p._as_node().reduces:  # so there is a comparison, and two classes
         pos_label = 1
-        true, predicted = positive(y), positive(p)
+        true, predicted = positive(y, p), positive(p, y)
     else:
         true, predicted = (complete(operation("class", name, y, p, side)) for side in range(2))
     if name == "accuracy":
         return complete((true == predicted) * 1.0).mean()
     return _reduced(_OF_CLASSES.get(name) or confusion.averaged(name, average), true, predicted)
+
+
+def _needed(node: Node) -> list[Node]:
+    """The values that a row must have for one side of a metric to be known."""
+    if node.op == "column":
+        return [node]
+    if node.op in ("where", "mask"):
+        own = [] if node.reduces else [node]
+        return own + ([] if node.args[1].handles_gaps else _needed(node.args[0]))
+    if node.asks_about_gaps or not node.per_row:
+        return []
+    return [needed for child in node.children for needed in _needed(child)]
 
 
 def _reduced(statistic: Statistic, *rows: E) -> E:

@@ -98,7 +98,7 @@ MEAN = _location(name="mean", formula=_mean, on_times="same", binary_bounds=(0, 
 SUM = _location(name="sum", formula=_sum, totals=True, on_times="durations", when_empty=0.0)
 VAR = _scale(name="var", formula=_var, degrees=(2,), power=2)
 STD = _scale(name="std", formula=_std, degrees=(1,), on_times="spread")
-SEM = replace(STD, name="sem", formula=_sem)
+SEM = replace(STD, name="sem", formula=_sem, most_jackknife_bias=2)
 SKEW = _shape(name="skew", powers=(*_TWO, (3,)), formula=_skew)
 KURT = _shape(name="kurt", powers=(*_TWO, (3,), (4,)), formula=_kurt)
 COV = _of_two(name="cov", powers=_PAIR[:3], formula=_cov, degrees=(1, 1))

@@ -48,7 +48,7 @@ def resolve(stat: Any) -> Statistic:
     if isinstance(stat, str):
         if stat in NAMED:
             return NAMED[stat]
-        close = difflib.get_close_matches(stat.lower(), NAMED, n=1)
+        close = ["count"] if stat == "size" else difflib.get_close_matches(stat.lower(), NAMED, n=1)
         hint = f"did you mean {close[0]!r}? Otherwise " if close else ""
         raise ValueError(
             f"unknown statistic {stat!r}; {hint}pass one of {', '.join(NAMED)}, a function, "

@@ -77,6 +77,16 @@ def is_positive(
     return pd.Series(np.where(values.isna(), np.nan, found), copy=False)
 
 
+def yes_or_no(metric: str, values: pd.Series) -> pd.Series:
+    """Classes that are matched with a comparison."""
+    if not set(classes := distinct(values).tolist()) <= {0, 1}:
+        raise ValueError(
+            f"{metric} compares true or false with the classes {_listed(classes)}; make those a "
+            f"comparison too, as in col({values.name!r}) == {classes[-1]!r}"
+        )
+    return values
+
+
 def codes(metric: str, truth: pd.Series, predicted: pd.Series, side: int) -> pd.Series:
     """One side's classes as numbers that mean the same on both."""
     classes = classes_of(metric, [distinct(truth), distinct(predicted)])

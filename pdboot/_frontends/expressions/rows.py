@@ -8,6 +8,7 @@ import pandas as pd
 
 from pdboot._frontends.columns import NUMBER, Kind, holds_numbers, to_floats
 from pdboot._frontends.expressions import kinds, labels
+from pdboot._frontends.expressions.gaps import is_nullable, tell_of_counted
 from pdboot._statistics.expressions.formula import Formula
 from pdboot._statistics.expressions.tree import COMPARISONS, Node, text, ufunc_of
 from pdboot._typing import Bools, Floats
@@ -15,10 +16,12 @@ from pdboot._typing import Bools, Floats
 Seen = Mapping[Node, pd.Index]  # the distinct labels in all of a collection, if this is a part
 
 _LOGICAL = ("bitwise_and", "bitwise_or", "bitwise_xor", "invert")
+_DIVISIONS = ("remainder", "floor_divide")  # exact on 64-bit ids, which floats would round
+_EXACT = ("absolute", "negative", "positive")
 _OPERATIONS: dict[str, Any] = {
-    "where": lambda x, cond, other: _widened(x).where(_condition(cond), other),
-    "mask": lambda x, cond, other: _widened(x).mask(_condition(cond), other),
-    "clip": lambda x, *ends: _widened(x).clip(*(_end(end) for end in ends)),
+    "where": lambda x, cond, other: _as_floats(x).where(_condition(cond, False), other),
+    "mask": lambda x, cond, other: _as_floats(x).mask(_condition(cond, True), other),
+    "clip": lambda x, *ends: _as_floats(x).clip(*(_end(end) for end in ends)),
     "isin": lambda x, values: x.isin(list(values)),
     "present": lambda x: x.notna(),
     "known": lambda *columns: pd.concat([own.notna() for own in columns], axis=1).all(axis=1),
@@ -27,6 +30,7 @@ _OPERATIONS: dict[str, Any] = {
     "probability": labels.probability,
     "surprise": labels.surprise,
     "class": labels.codes,
+    "yes_or_no": labels.yes_or_no,
 }
 
 
@@ -39,7 +43,8 @@ class Inputs(NamedTuple):
 
 def inputs_of(formula: Formula, columns: Sequence[pd.Series], skipna: bool, seen: Seen) -> Inputs:
     """``columns`` are those that it reads, in order."""
-    rows = Rows(dict(zip(formula.source.labels, columns, strict=True)), seen)
+    by_label = dict(zip(formula.source.labels, columns, strict=True))
+    rows = Rows(by_label, seen)
     values, own = np.empty((len(formula.inputs), len(columns[0]))), {}
     for out, node in zip(values, formula.inputs, strict=True):
         found = rows.of(node)
@@ -50,6 +55,7 @@ def inputs_of(formula: Formula, columns: Sequence[pd.Series], skipna: bool, seen
     if formula.drops != "none":
         missing = [np.asarray(column.isna()) for column in columns]
         gaps = np.all(missing, 0) if formula.drops == "all" and skipna else np.any(missing, 0)
+        tell_of_counted(formula, by_label, gaps, values)
     dates = any(kind.name == "datetime" for kind in own.values())
     timed = any(kind != NUMBER for kind in own.values())
     return Inputs(values, gaps, kinds.of_result(formula.source, own) if timed else NUMBER, dates)
@@ -71,6 +77,12 @@ class Rows:
             pairs = zip(node.children, args[2:], strict=True)
             classes = [self._seen[n] if n in self._seen else labels.distinct(v) for n, v in pairs]
             return labels.is_positive(args[0], args[1], args[2], classes)
+        as_text = node.op == "astype" and "str" in args[1]
+        if as_text and node.args[0].op != "column" and args[0].dtype.kind == "f":
+            raise TypeError(
+                f"{text(node.args[0])} is computed as floats, so its text would be '2.0' for 2; "
+                "compare the numbers themselves, or use .astype(int) first"
+            )
         try:
             found = _applied(node.op, *args)
         except (TypeError, AttributeError) as error:
@@ -91,7 +103,19 @@ def _applied(op: Any, *args: Any) -> Any:
         return getattr(args[0], op)(*args[1:])
     if op in _LOGICAL:
         return ufunc(*map(_truth, args))
-    return ufunc(*(args if op in COMPARISONS else map(_widened, args)))
+    if op in COMPARISONS or (op in _DIVISIONS and _are_whole(*args)):
+        return ufunc(*args)
+    return ufunc(*map(_as_floats if op in _EXACT else _widened, args))
+
+
+def _are_whole(x: Any, divisor: Any) -> bool:
+    wide = isinstance(x, pd.Series) and x.dtype.name.lower() in ("int64", "uint64")
+    return wide and isinstance(divisor, int) and 0 < divisor < 2**63
+
+
+def _as_floats(x: Any) -> Any:
+    """Narrow floats stay so where no digit is computed, as a threshold is rounded to match them."""
+    return x if isinstance(x, pd.Series) and x.dtype == np.float32 else _widened(x)
 
 
 def _widened(x: Any) -> Any:
@@ -100,7 +124,7 @@ def _widened(x: Any) -> Any:
         return x
     floats = pd.Series(to_floats(x, str(x.name))[0], name=x.name)
     # A comparison with pd.NA is missing, where one with NaN is false.
-    return floats.astype("Float64") if getattr(x.dtype, "na_value", None) is pd.NA else floats
+    return floats.astype("Float64") if is_nullable(x) else floats
 
 
 def _truth(x: Any) -> Any:
@@ -109,8 +133,8 @@ def _truth(x: Any) -> Any:
     return x.astype("boolean") if loose else x
 
 
-def _condition(cond: pd.Series) -> Bools:
-    return np.asarray(cond.astype("boolean").to_numpy(bool, na_value=False))
+def _condition(cond: pd.Series, unknown: bool) -> Bools:
+    return np.asarray(cond.astype("boolean").to_numpy(bool, na_value=unknown))
 
 
 def _end(end: Any) -> Any:

@@ -52,6 +52,7 @@ class _Pandas(Accessor):
             return labels_of(g.data, g.selected, _names(_designs(g, options)), of_any_kind)
 
         spec = spec.on_columns(columns)
+        _check_keys_unread(g, spec)
         return g, spec.settled(spec.survey(lambda label: column_of(g.data, label)))
 
 
@@ -114,6 +115,16 @@ def job_of(
         requests.append(Request(statistic, values, bind, names, gaps, dates))
     clusters = tuple(values.copy() for _, values in found["cluster"] if copy)
     return Job(layout, requests, options, g.keys, data.index, clusters, matching)
+
+
+def _check_keys_unread(g: Grouped, spec: specs.Spec) -> None:
+    own = [g.data.name] if g.data.ndim == 1 else list(g.data.columns)
+    for label in (label for statistic in spec.statistics for label in statistic.columns):
+        if label in list(g.keys.columns) and label not in own:
+            raise KeyError(
+                f"{label!r} is a key of the groups, so it is not among their columns; select it "
+                f"too, as in df.groupby({label!r})[[{label!r}, ...]]"
+            )
 
 
 def _designs(g: Grouped, options: Options) -> dict[str, Any]:

@@ -41,7 +41,7 @@ _OPERATIONS: dict[Any, Any] = {
     "minimum": lambda x, y: -_maximum(-x, -y),
     "clip": _clip,
     "where": lambda x, cond, other: np.where(_true(cond), x, other),
-    "mask": lambda x, cond, other: np.where(_true(cond), other, x),
+    "mask": lambda x, cond, other: np.where(cond != 0, other, x),
     "fillna": lambda x, value: np.where(np.isnan(x), value, x),
     "isna": np.isnan,
     "notna": lambda x: ~np.isnan(x),

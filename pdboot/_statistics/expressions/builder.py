@@ -182,6 +182,7 @@ class Expression(Arithmetic):
     def __array_function__(self, function: Any, *_: Any) -> NoReturn:
         name = function.__name__
         fix = f"use the method, as in col('x').{name}(...)" if name in dir(self) else _USE_APPLY
+        fix = "write np.where(cond, a, b) as a.where(cond, b)" if name == "where" else fix
         raise TypeError(f"np.{name} does not work on an expression; {fix}")
 
 
@@ -247,7 +248,7 @@ def operand(value: Any) -> Any:
         if (node := value._as_node()).op == "subset":
             raise TypeError(
                 f"{value!r} has fewer rows than the table, so it can only be reduced, as by "
-                ".mean(); select the rows last, or use .where(cond)"
+                ".mean(); select the rows last, as in (col('x') > 3)[cond].mean()"
             )
         return node
     if isinstance(value, np.ndarray) and not value.ndim:

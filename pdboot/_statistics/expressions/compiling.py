@@ -165,7 +165,9 @@ def _traits(source: Node, kind: type[Formula]) -> dict[str, Any]:
     parts = [node.args[0] for node in source.walk() if node.op == "reduce"]
     high = any(part.high_moments for part in parts)
     if kind is SummedFormula:
-        return {"totals": any(part.totals for part in parts), "high_moments": high}
+        most = min(part.most_jackknife_bias for part in parts)
+        totals = any(part.totals for part in parts)
+        return {"totals": totals, "high_moments": high, "most_jackknife_bias": most}
     jumps = any(arithmetic.jumps(node.op) and node.reduces for node in source.walk())
     roughness = _ROUGHNESS[max(jumps, *(_ROUGHNESS.index(part.roughness) for part in parts))]
     return {

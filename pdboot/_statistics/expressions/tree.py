@@ -82,9 +82,22 @@ class Node(NamedTuple):
         return tuple(dict.fromkeys(node.args[0] for node in self.walk() if node.op == "column"))
 
     @property
+    def asks_about_gaps(self) -> bool:
+        """Whether this operation itself tells a missing value from others, or replaces it."""
+        if self.op == "isin":
+            return any(map(_is_gap, self.args[1]))
+        if self.op in ("where", "mask"):
+            return not _is_gap(self.args[2])
+        return self.op in ("isna", "notna", "fillna", "isnan", "isnat", "isfinite", "fmax", "fmin")
+
+    @property
     def handles_gaps(self) -> bool:
-        """Whether it asks about missing values, so that rows which have them must be kept."""
-        return any(node.op in ("isna", "notna", "fillna") for node in self.walk())
+        """Whether any part of it does, so that rows which have them must be kept."""
+        return any(node.asks_about_gaps for node in self.walk())
+
+
+def _is_gap(value: Any) -> bool:
+    return value is None or (not isinstance(value, Node) and (value != value) is not False)
 
 
 def ufunc_of(op: Any) -> Any:
