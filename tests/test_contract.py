@@ -225,7 +225,7 @@ def test_every_interval_is_found_or_refused_for_a_reason(frame, name, scheme):
         for method in [*names("boot"), "auto"]:
             if method == "abc" and not differentiable(name):
                 reason = "is not smooth"
-            elif method == "order_statistic" and name not in ("median", "quantile"):
+            elif method == "order_statistic" and name not in ("median", "quantile", "masked"):
                 reason = "is for quantiles"
             elif method == "mover":
                 reason = "combines the intervals of two groups"

@@ -8,17 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from pdboot import _notes
+from pdboot import _arrays, _notes
 from pdboot._inference.evidence import Evidence
 from pdboot._schemes.design import FEW_CLUSTERS
-from pdboot._typing import Bools
+from pdboot._typing import Bools, Floats
 
 TINY = 5  # units; no interval can learn the data's shape from so few
-_FEW, _FEW_AMONG_MANY, _FEW_FOR_HIGH_MOMENTS = 4, 7, 24  # units that carry the variance
+_VERY_FEW, _FEW, _FEW_AMONG_MANY, _FEW_FOR_HIGH_MOMENTS = 2.5, 4, 7.5, 24  # carriers
+_LOPSIDED, _ALIKE = 0.35, 0.9
 _HEAVY, _VERY_HEAVY = 5, 20  # units for each of those, which is the kurtosis of the influence
 _FEW_BLOCKS = 20
 _SHOWS_TAILS = 200  # units
+_DISTINCT = 10  # values; a quartic fits anything of a few
+_UNEXPLAINED = 0.1  # of the influence, by a quadratic
 _MOST_BIAS = 0.6  # standard errors
+_MOST_UNSEEN = 0.3  # standard errors; an event of that size would lengthen an arm by 15%
 
 
 class Allows(enum.IntEnum):
@@ -28,6 +32,7 @@ class Allows(enum.IntEnum):
     SIZE = 1  # that the standard error of a small, normal sample is itself uncertain
     SKEW = 2  # that a few units decide the error
     PERSISTENCE = 3  # that neighbouring blocks resemble each other
+    UNSEEN = 4  # that a kind of event may be absent from the data by chance
 
 
 def unstable(e: Evidence, allows: Allows) -> Any:
@@ -46,23 +51,55 @@ def _short_of_units(e: Evidence, allows: Allows) -> Any:
 
 
 def _short_of_carriers(e: Evidence, allows: Allows) -> Any:
-    few = (allows == Allows.NOTHING) & (e.carriers < _FEW)
+    few = (allows == Allows.NOTHING) & _few(e)
     if e.sides is not None and not e.sides.paired:
         # A skewed group that happens to lack its large values adds little to the contrast's error.
         own = max(allows, Allows.SIZE)
         return few | np.logical_or(*e.sides.both(lambda side: _short_of_carriers(side, own)))
-    if e.statistic.high_moments:
+    if np.any(high := e.statistic.high_moments | e.high_moments):
         # A large sample that looks normal, with a skew or kurtosis near 0, hides no long tail.
         suspect = (e.units < _SHOWS_TAILS) | (np.abs(e.estimate) > 2 * e.se)
-        few |= suspect & (e.carriers < _FEW_FOR_HIGH_MOMENTS)
-    return few | (allows < Allows.SKEW) & heavy(e)
+        few |= high & suspect & (e.carriers < _FEW_FOR_HIGH_MOMENTS)
+    return few | (allows < Allows.SKEW) & heavy(e) | (allows < Allows.UNSEEN) & lacks_events(e)
+
+
+def _lopsidedness(e: Evidence) -> Floats:
+    """0 if the carriers pull both ways, and 1 if they all pull one way and equally hard."""
+    return 36 * e.acceleration**2 * e.carriers
+
+
+def _few(e: Evidence) -> Bools:
+    return (e.carriers < _VERY_FEW) | (e.carriers < _FEW) & (_lopsidedness(e) > _LOPSIDED)
 
 
 def heavy(e: Evidence) -> Bools:
-    """Whether few units carry the variance, and far fewer than in normal data."""
+    """Whether few units carry the variance, and far fewer than in normal data.
+
+    Carriers of unequal size hint at larger ones that the sample lacks. Equal ones, as the events
+    of a rate are, do not.
+    """
     kurtosis = e.units / e.carriers
-    few = (e.carriers < _FEW) & (kurtosis > _HEAVY)
-    return few | (e.carriers < _FEW_AMONG_MANY) & (kurtosis > _VERY_HEAVY)
+    tapering = (e.carriers < _FEW_AMONG_MANY) & (_lopsidedness(e) < _ALIKE)
+    return _few(e) & (kurtosis > _HEAVY) | tapering & (kurtosis > _VERY_HEAVY)
+
+
+def lacks_events(e: Evidence) -> Bools:
+    """Whether one event of a kind that no resample can hold would matter."""
+    if e.unseen is None:
+        return np.zeros(len(e.estimate), bool)
+    return np.asarray(e.unseen.max(axis=-1) > _MOST_UNSEEN * e.se)
+
+
+def of_high_moments(values: Floats, influence: Floats) -> Bools:
+    """Whether each influence (columns, outputs, rows) is a cubic or quartic in its column's
+    ``values`` (columns, rows), and far from a quadratic. So is that of a skew or a kurtosis."""
+    centred = values - values.mean(axis=-1, keepdims=True)
+    scaled = np.nan_to_num(centred / _arrays.magnitude(centred)[:, None])
+    basis = np.linalg.qr(np.polynomial.legendre.legvander(scaled, 4)).Q
+    shares = (influence / _arrays.norm(influence)[..., None] @ basis) ** 2
+    quadratic, quartic = 1 - shares[..., :3].sum(axis=-1), 1 - shares.sum(axis=-1)
+    distinct = np.count_nonzero(np.diff(np.sort(values)), axis=-1)[:, None] >= _DISTINCT
+    return np.ravel(distinct & (quadratic > _UNEXPLAINED) & (quartic < _UNEXPLAINED**2 * quadratic))
 
 
 def _persistent(e: Evidence, allows: Allows) -> Any:
@@ -71,7 +108,7 @@ def _persistent(e: Evidence, allows: Allows) -> Any:
         return np.logical_or(*e.sides.both(lambda side: _persistent(side, allows)))
     if e.series is None:
         return False
-    harmless = 0.6 if allows == Allows.PERSISTENCE else 0.1
+    harmless = 0.6 if allows >= Allows.PERSISTENCE else 0.1
     return e.persistence > harmless + 1.65 / np.sqrt(e.series.shape[-1])
 
 

@@ -50,6 +50,8 @@ class Evidence:
     log_error: Any = None  # of a jackknifed ratio's logarithm; NaN where its sign is in doubt
     arms: Any = None  # the Arms of one side of a contrast, once they are found
     effective_units: Any = None  # Kish's number, given clusters or weights
+    unseen: Any = None  # as ``Sample.unseen``
+    high_moments: Any = False  # the lanes of a function that prove to have this trait
 
     replicates: Any = None  # (lanes, resamples); NaN where undefined or infinite
     deleted: Any = None  # a Deleted

@@ -54,7 +54,7 @@ class Interval(NamedTuple):
 
 _symmetric = functools.partial(Interval, beyond=intervals.on_log_scale)
 _analytic = functools.partial(
-    Interval, needs=Need.DELETIONS, reads_rows=True, allows=Allows.PERSISTENCE, unlimited=True
+    Interval, needs=Need.DELETIONS, reads_rows=True, allows=Allows.UNSEEN, unlimited=True
 )
 INTERVALS = {
     "t": _symmetric(intervals.t, ("jack",), tails=p_values.student_tails, allows=Allows.SIZE),
@@ -75,7 +75,7 @@ INTERVALS = {
     "guarded_student": Interval(
         small_samples.guarded_student, errors="quickest", allows=Allows.SKEW
     ),
-    "adjusted_t": _analytic(small_samples.adjusted_t, compares=True),
+    "adjusted_t": _analytic(small_samples.adjusted_t, compares=True, beyond=doubts.lacks_events),
     "order_statistic": _analytic(order_statistic, needs=Need.NOTHING, resampled=False),
     "jeffreys": _analytic(shares.jeffreys, resampled=False, beyond=shares.all_or_none),
     "mover": _analytic(
@@ -113,7 +113,7 @@ def _rule(e: Evidence) -> Iterator[tuple[str, Any]]:
         yield "adjusted_t" if e.sides.paired else "mover", True
     yield "order_statistic", own == "order_statistic"
     yield "jeffreys", shares.is_share(e)
-    yield "adjusted_t", bool(design.block)
+    yield "adjusted_t", bool(design.block) | doubts.lacks_events(e)
     if design.units >= _LARGE:
         yield "expanded_bca" if design.stratified else "bca", ~(e.carriers < _MANY_CARRIERS)
         yield "adjusted_t", design.stratified  # where a second level would be slow

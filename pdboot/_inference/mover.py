@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from pdboot import _notes
+from pdboot._inference.doubts import lacks_events
 from pdboot._inference.evidence import Evidence
 from pdboot._inference.intervals import Bounds
 from pdboot._typing import Bools, Floats, Ints
@@ -52,7 +53,7 @@ class Arms(NamedTuple):
 def _counted(sides: Any) -> list[Bools]:
     """Whose arms count. Constant zeros or ones are taken for a share only beside another."""
     shares = np.logical_and(*sides.each_arms(lambda arms: arms.share))
-    return [varied | shares for varied in sides.both(lambda side: side.varied)]
+    return [own | shares for own in sides.both(lambda side: side.varied | lacks_events(side))]
 
 
 def has_arms(e: Evidence) -> Bools:

@@ -13,6 +13,7 @@ from pdboot._schemes.design import FEW_CLUSTERS
 from pdboot._typing import Floats
 
 _LEAST_ERROR = 0.25  # of the data's standard error
+_AT_END = 1e-9  # of a range
 
 
 def _expanded(e: Evidence, p: Floats) -> Floats:
@@ -66,9 +67,26 @@ def adjusted_t(e: Evidence, p: Floats) -> Bounds:
     freedom = np.where(long, np.fmin(freedom, 3 * e.carriers)[:, None], freedom[:, None])
     t = scipy.special.stdtrit(freedom, p)
     bend = np.where(long, 2 * a * t, 0)
-    arms = t * (1 + bend + bend * bend / 3) * (_leveraged_error(e) * np.sqrt(gain))[:, None]
-    low, high = _range(e)
-    return Bounds(np.fmin(np.fmax(e.estimate[:, None] + arms, low), high))
+    se = np.where(e.varied, _leveraged_error(e) * np.sqrt(gain), 0)[:, None]
+    estimate, (low, high) = e.estimate[:, None], _range(e)
+    arms = np.abs(t * se) * (1 + bend + bend * bend / 3)
+    arms = np.fmax(arms, np.abs(_logit_arms(estimate, t * se, low, high)))
+    if e.unseen is not None:
+        # With none observed, as many as -log(tail) may be expected.
+        events = -np.log(np.minimum(p, 1 - p))
+        arms = np.hypot(arms, events * np.where(p > 0.5, e.unseen[:, 1:], e.unseen[:, :1]))
+    return Bounds(np.fmin(np.fmax(estimate + np.sign(p - 0.5) * arms, low), high))
+
+
+def _logit_arms(estimate: Floats, arms: Floats, low: Any, high: Any) -> Floats:
+    """Near an end of its range a statistic's error is small by chance. NaN if an end is open."""
+    share, width = (estimate - low) / (high - low), high - low
+    moved = scipy.special.logit(share) + arms / (width * share * (1 - share))
+    return np.where(
+        (share > _AT_END) & (share < 1 - _AT_END),
+        width * (scipy.special.expit(moved) - share),
+        np.nan,
+    )
 
 
 def _leveraged_error(e: Evidence) -> Floats:

@@ -23,6 +23,7 @@ from pdboot._typing import Floats
 DELTA_FROM = 100  # units
 _LEAST_DELTA = 0.02  # of se
 _MOST_SWAY = 0.05  # of se, by deleting one unit
+_TILT = 0.01  # standard errors
 _UNITS_PER_RESAMPLE = 10  # past this, noise swamps even the corrected count
 _MOST_FAILED = 0.01  # past this share, the control's known variance no longer applies
 _MOST_VALUES = 2**20  # replicates or units, over the lanes counted at once
@@ -46,6 +47,8 @@ def spreads(e: Evidence, batch: Batch, kind: str, delete: Delete, runner: Runner
     closed = None
     if e.statistic.roughness != "smooth" or design.units >= DELTA_FROM:
         closed = sample.deleted_spreads()
+    if closed is None and e.statistic.roughness == "smooth" and _outnumbered(e, delete):
+        return _of_tilt(e, batch, delete, runner)
     return checked(e, closed, delete, runner)
 
 
@@ -71,6 +74,28 @@ def _outnumbered(e: Evidence, delete: Delete) -> bool:
     """Whether the units are too many for the resamples to tell them apart."""
     listed = e.scheme.probabilities is not None
     return not listed and (not countable(e.scheme) or delete().members is not None)
+
+
+def _of_tilt(e: Evidence, batch: Batch, delete: Delete, runner: Runner) -> Spreads | None:
+    """The derivative of the delta method's variance, the sum of squared influences, by each unit.
+
+    A unit adds its own square, and changes the others' influence. By the symmetry of second
+    derivatives, the latter shows in its own influence once the weights are tilted along theirs.
+    """
+    statistic, design = batch.request.statistic, e.scheme.design
+    if not (statistic.differentiable and e.sample.deletes_quickly):
+        return None
+    if not statistic.sample.deletes_weighted_rows_quickly or delete().members is not None:
+        return None
+    influence, (values, weights) = delete().influence, batch.values()
+    size = _arrays.norm(influence)[:, None]
+    own = np.nan_to_num(influence / size)
+    tilt = 1 + _TILT * own
+    weights = design.per_row(tilt) * (1.0 if weights is None else weights)
+    tilted = statistic.sample.of_rows(statistic, design, batch.streams, values, weights)
+    moved = tilted.deleted(runner.evaluate).influence / size / tilt - own
+    relative = np.sqrt(linear_variances(own, design.strata) - 2 * moved / _TILT)
+    return Spreads(np.where(size == 0, 1, relative), np.zeros(len(size)), design.strata)
 
 
 def _of_function(e: Evidence, batch: Batch, delete: Delete, runner: Runner) -> Spreads | None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pdboot import _arrays, _kernels, _notes
-from pdboot._inference import methods
+from pdboot._inference import doubts, methods
 from pdboot._inference.evidence import Evidence, SecondLevel, known_notes
 from pdboot._inference.summary import Summary, blank
 from pdboot._pipeline.batches import Batch
@@ -112,6 +112,7 @@ class Part:
         notes |= _notes.where(design.few_units, _notes.FEW_UNITS)
         rounding, scheme = statistic.precision * np.abs(estimate), self.scheme(options)
         e = Evidence(statistic, scheme, estimate, rounding, notes, units, freedom, sample)
+        e.unseen = sample.unseen()
         if runner is not None and e.sound.any():
             self.supply(e, e.scheme.needs, runner)
         return e
@@ -123,6 +124,7 @@ class Part:
         if Need.DELETIONS in needs and e.deleted is None:
             e.deleted = self.delete(e.scheme, runner)
             e.tally, e.effective_units = e.deleted.tally, self._effective_units(e.scheme.design)
+            e.high_moments = self._high_moments(e.deleted)
         if Need.DERIVATIVES in needs:
             if self.derivatives is None:
                 self.derivatives = self.bind().derivatives(runner.evaluate)
@@ -136,12 +138,23 @@ class Part:
         counts = design.effective_units(np.ones(rows.shape) if weights is None else weights[rows])
         return np.repeat(counts, self.lanes // len(counts))
 
+    def _high_moments(self, deleted: Deleted) -> Any:
+        """A function of one column shows them in its deletions of single rows."""
+        statistic = self.batch.request.statistic
+        if statistic.function is None or deleted.shifts.shape[-1] != self.batch.own_design().rows:
+            return False
+        values = self.batch.values()[0]
+        if values.shape[1] != 1:
+            return False
+        influence = deleted.influence.reshape(len(values), -1, values.shape[-1])
+        return doubts.of_high_moments(values[:, 0], influence)
+
     def prepare(self, e: Evidence, asked: Sequence[str], options: Options, runner: Runner) -> None:
         """Supply what the records of these interval methods ask for."""
-        for name in asked:
-            if name == "auto" and e.varied.any():
+        for name in asked if (e.varied | doubts.lacks_events(e)).any() else ():
+            if name == "auto":
                 self.supply(e, Need.DELETIONS, runner)
-            for method in methods.resolved(name, e) if e.varied.any() else ():
+            for method in methods.resolved(name, e):
                 interval = methods.INTERVALS[method]
                 self.supply(e, interval.needs, runner)
                 if interval.errors or interval.shares:

@@ -179,7 +179,7 @@ class SplitLane(NamedTuple):
         notes = known_notes(n, units, finite & np.isfinite(estimate), doubts)
         rounding, freedom = form.statistic.precision * np.abs(estimate), np.maximum(1, units - 1)
         e = Evidence(form.statistic, scheme, estimate, rounding, notes, units, freedom)
-        e.tally = deletions.shifts
+        e.tally, e.unseen = deletions.shifts, form.unseen(totals.sums, totals.rows)
         if Need.REPLICATES in scheme.needs:
             drawn = scheme.merged_sums(sums.resampled)
             values = form.value(drawn, form.rows(drawn, n) if scheme.whole else totals.rows)

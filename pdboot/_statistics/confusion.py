@@ -13,7 +13,7 @@ from pdboot._caching import cached_property
 from pdboot._schemes.base import MOST_WITHOUT_BLAS, Scheme, products
 from pdboot._schemes.design import Design
 from pdboot._statistics.base import Statistic
-from pdboot._statistics.sample import RowSample
+from pdboot._statistics.sample import RowSample, reach
 from pdboot._typing import Array, Floats, Ints
 
 _CHUNK = 2**18  # margins at once
@@ -110,6 +110,21 @@ class ConfusionSample(RowSample):
             left = self._whole - own.reshape(self.lanes, span[1] - span[0], -1).swapaxes(1, 2)
             found.append(self._value(np.where(left > _ROUNDING * self._whole, left, 0)))
         return _arrays.joined(found) - self.estimate[:, None]
+
+    def unseen(self) -> Floats | None:
+        """A class without a miss loses one row to the others, and one without a hit gains it."""
+        hits, true, predicted = (own[..., 0] for own in np.split(self._whole, 3, axis=1))
+        rows = self.design.rows if self.weights is None else np.count_nonzero(self.weights, axis=-1)
+        row = (true.sum(axis=-1) / rows)[:, None]
+        steps = np.minimum(row, true) * ((hits == 0) * 1.0 - (hits >= true * (1 - _ROUNDING)))
+        shifts = []
+        for kind in np.flatnonzero(steps.any(axis=0)):
+            own = np.arange(true.shape[-1]) == kind
+            others = predicted * ~own
+            change = steps[:, kind, None] * (own - others / others.sum(axis=-1, keepdims=True))
+            moved = np.hstack([hits + change * own, true, predicted + change])
+            shifts.append(self._value(moved[..., None])[:, 0] - self.estimate)
+        return reach(np.stack(shifts, axis=-1)) if shifts else None
 
 
 def _fraction(name: str, m: Margins) -> tuple[Floats, Floats]:

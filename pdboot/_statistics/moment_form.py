@@ -107,6 +107,10 @@ class Form(ABC):
     def trials(self, features: Floats) -> tuple[Any, Any] | None:
         """As ``Sample.trials``."""
 
+    def unseen(self, sums: Floats, rows: Any) -> Floats | None:
+        """As ``Sample.unseen``."""
+        return None
+
     def units(self, rows: Any) -> Any:
         """The plain number of ``rows``."""
         return rows

@@ -91,6 +91,9 @@ class MomentSample(Sample):
     def trials(self) -> tuple[Any, Any] | None:
         return self.form.trials(self.features)
 
+    def unseen(self) -> Floats | None:
+        return self.form.unseen(self._sums, self._rows)
+
     @property
     def step(self) -> int:
         lanes, features, units = self.features.shape

@@ -196,6 +196,20 @@ class Sample(ABC):
         """
         return None
 
+    def unseen(self) -> Floats | None:
+        """How far down, and up, one event of each kind that the data lack would move it.
+
+        A share of 0 or 1 within the statistic, such as a class without a miss, adds nothing to
+        any resample's spread. This is (lanes, 2), with the kinds added in quadrature.
+        """
+        return None
+
+
+def reach(shifts: Floats) -> Floats:
+    """``Sample.unseen``, from the shift (lanes, kinds) that each kind of event would make."""
+    shifts = np.where(np.isfinite(shifts), shifts, 0)
+    return np.stack([_arrays.norm(np.maximum(sign * shifts, 0)) for sign in (-1, 1)], axis=-1)
+
 
 @dataclass(eq=False)
 class RowSample(Sample):

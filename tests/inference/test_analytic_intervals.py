@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
-from pdboot import stats
+from pdboot import col, stats
+from pdboot._inference.methods import INTERVALS, names
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdboot.ResamplingWarning")
 
@@ -263,6 +264,30 @@ def test_the_p_value_at_a_bound_is_its_level(name, level):
         assert CALLS[name](null=bound)["p_value"].item() == pytest.approx(1 - level, rel=1e-4)
         one_sided = CALLS[name](null=bound, alternative=alternative)["p_value"].item()
         assert one_sided == pytest.approx((1 - level) / 2, rel=1e-4)
+
+
+@pytest.mark.parametrize("method", [*names("boot"), "auto"])
+def test_every_method_has_a_p_value_that_agrees_with_its_interval(method):
+    options = {"method": method, "confidence_level": 0.8, "n_resamples": 199, "rng": 0}
+    if method != "auto" and INTERVALS[method].shares:
+        options["n_inner"] = 40
+    if method == "mover":
+        call = functools.partial(X.groupby(ROW % 2).boot.contrast, "mean", 0, **options)
+    else:
+        x, stat = (X > 1) * 1.0 if method == "jeffreys" else X, "mean"
+        stat = "median" if method == "order_statistic" else stat
+        call = functools.partial(x.boot.agg, stat, jab=False, **options)
+    low, high = oracles.bounds(call())
+    step = 1e-5 * (high - low)
+    p = [call(null=v)["p_value"].item() for v in (low - step, low + step, high - step, high + step)]
+    assert max(p[0], p[3]) <= 0.2 <= min(p[1], p[2])
+
+
+@pytest.mark.parametrize("design", [{}, {"cluster": ROW // 2}])
+def test_a_quantile_within_a_formula_takes_order_statistic_by_name(design):
+    options = {"method": "order_statistic", "rng": 0, **design}
+    found = X.boot.agg(np.log(col()).quantile(0.9), **options)
+    assert_allclose(oracles.bounds(found), oracles.bounds(np.log(X).boot.quantile(0.9, **options)))
 
 
 @PROPERTY

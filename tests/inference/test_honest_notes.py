@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 
 import pdboot
 import pdboot.dask
-from pdboot import stats
+from pdboot import col, stats
 from pdboot._schemes.deletions import Tally
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdboot.ResamplingWarning")
@@ -74,11 +74,33 @@ def test_where_bca_fails_it_says_so_and_auto_covers_or_says_so(
         (lambda rng, shape: rng.normal(size=shape), 40, "median", 0),
         (lambda rng, shape: rng.normal(size=shape), 200, "std", 1),
         (lambda rng, shape: rng.random_sample(shape) < 0.1, 400, "mean", 0.1),
+        (lambda rng, shape: rng.random_sample(shape) < 0.02, 500, "mean", 0.02),
     ],
 )
 def test_sound_intervals_are_rarely_noted(law, n, stat, truth):
     for found in simulated(law, n, stat, truth):
         assert found["noted"] <= 0.05 and found["covered"] >= 0.92
+
+
+def standardised_power(x, power, axis):
+    return np.mean(((x - x.mean(axis, keepdims=True)) / x.std(axis, keepdims=True)) ** power, axis)
+
+
+@pytest.mark.parametrize(
+    ("stat", "high"),
+    [
+        (lambda x, axis=-1: standardised_power(np.asarray(x), 3, axis), True),
+        (lambda x, axis=-1: standardised_power(np.asarray(x), 4, axis), True),
+        (((col() - col().mean()) ** 3).mean() / col().std() ** 3, True),
+        (lambda x, axis=-1: np.std(np.asarray(x), axis) / np.mean(np.asarray(x), axis), False),
+        (lambda x, axis=-1: np.mean(np.log(np.asarray(x)), axis), False),
+        (lambda x, axis=-1: np.median(x, axis), False),
+    ],
+)
+def test_high_moments_are_known_under_any_name(stat, high):
+    x = pd.Series(np.random.RandomState(0).exponential(size=5000))
+    noted = x.groupby(x.index // 50).boot.agg(stat, method="auto", **QUICK)["note"] != ""
+    assert noted.mean() > 0.9 if high else noted.mean() < 0.05
 
 
 def test_a_contrast_of_revenue_is_noted_under_bca_and_covered_under_auto():

@@ -9,7 +9,7 @@ import pytest
 from oracles import column, notes, row, sample
 from scipy.special import betainc
 
-from pdboot import stats
+from pdboot import col, metrics, stats
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdboot.ResamplingWarning")
 
@@ -243,3 +243,41 @@ def test_a_rough_function_gets_no_value_from_its_linear_part(n, design):
     functions = [lambda v: np.median(v), lambda v: np.quantile(v, 0.9), lambda v: np.mean(v > 4)]
     table = sample(n)["x"].boot.agg(functions, raw=True, n_resamples=199, rng=0, **design)
     assert table["jab_se"].isna().tolist() == [True, True, False]
+
+
+def scores(n, seed=0):
+    noise = np.random.RandomState(seed).normal(size=(2, n))
+    y = np.arange(n) % 10 == 0
+    return pd.DataFrame({"y": y, "x": noise[0] + y, "z": np.exp(noise.mean(axis=0) + y / 2)})
+
+
+@pytest.mark.parametrize(
+    ("stat", "design"),
+    [
+        (metrics.roc_auc("y", "x"), {}),
+        (metrics.roc_auc("y", "x"), {"cluster": np.arange(1500) // 2}),
+        (metrics.roc_auc("y", "x"), {"strata": "y", "weights": 1 + np.arange(1500) % 3}),
+        (metrics.roc_auc("y", "x") - metrics.roc_auc("y", "z"), {}),
+        (metrics.mcc("y", col("x") > 0.5), {}),
+        (metrics.roc_auc("y", "x") * col("z").std(), {}),
+    ],
+    ids=str,
+)
+def test_a_metric_of_many_more_units_than_resamples_has_the_counted_value(stat, design):
+    few, many = (
+        row(scores(1500).boot.agg(stat, n_resamples=b, rng=0, **design)) for b in (69, 49_999)
+    )
+    assert few["jab_se"] / few["se"] == pytest.approx(many["jab_se"] / many["se"], rel=0.15)
+
+
+def test_a_multiple_of_a_quantile_has_that_multiple_of_its_value():
+    table = scores(3000)["z"].boot.agg(["median", -2 * col().median()], n_resamples=199, rng=0)
+    assert table["jab_se"][1] == pytest.approx(2 * table["jab_se"][0], rel=1e-3)
+
+
+def test_a_formula_of_quantiles_has_about_the_spread_of_its_error_over_samples():
+    x = scores(2000 * 100)["x"]
+    stat = col().quantile(0.9) - col().median()
+    table = x.groupby(x.index // 2000).boot.agg(stat, n_resamples=999, rng=0)
+    assert table["jab_se"].notna().mean() > 0.7
+    assert table["jab_se"].mean() == pytest.approx(table["se"].std(), rel=0.5)

@@ -154,16 +154,18 @@ def _formula(source: Node) -> Formula:
     return kind(name="", source=source, **parts, **own, **_traits(source, kind))
 
 
+def _is_high_power(node: Node) -> bool:
+    exponent = node.args[1] if node.op == "power" and node.per_row else None
+    return isinstance(exponent, int | float) and exponent >= 3
+
+
 def _traits(source: Node, kind: type[Formula]) -> dict[str, Any]:
     """A lone reduction keeps its own. A formula is as rough as its roughest part."""
     if source.op == "reduce" and kind is not NestedFormula:
         fields = dataclasses.fields(OfSums if kind is SummedFormula else Statistic)
-        own = {f.name: getattr(source.args[0], f.name) for f in fields if f.name not in _IDENTITY}
-        if own["small_sample_method"] == "order_statistic":
-            own["small_sample_method"] = "expanded_percentile"
-        return own
+        return {f.name: getattr(source.args[0], f.name) for f in fields if f.name not in _IDENTITY}
     parts = [node.args[0] for node in source.walk() if node.op == "reduce"]
-    high = any(part.high_moments for part in parts)
+    high = any(part.high_moments for part in parts) or any(map(_is_high_power, source.walk()))
     if kind is SummedFormula:
         most = min(part.most_jackknife_bias for part in parts)
         totals = any(part.totals for part in parts)
@@ -175,6 +177,6 @@ def _traits(source: Node, kind: type[Formula]) -> dict[str, Any]:
         "high_moments": high,
         "differentiable": not jumps and all(part.differentiable for part in parts),
         "most_jackknife_bias": min(part.most_jackknife_bias for part in parts),
-        "small_sample_method": "expanded_bca" if roughness == "smooth" else "expanded_percentile",
+        "small_sample_method": "adjusted_t" if roughness == "smooth" else "expanded_percentile",
         "bounds": source.args[0].bounds if source.op == "reduce" else (-np.inf, np.inf),
     }

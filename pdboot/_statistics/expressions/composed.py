@@ -15,7 +15,7 @@ from pdboot._statistics.expressions import arithmetic
 from pdboot._statistics.expressions.formula import Formula, Term
 from pdboot._statistics.expressions.tree import Node
 from pdboot._statistics.moment_form import CLEAR_OF_ZERO
-from pdboot._statistics.sample import Batch, Evaluate, Sample
+from pdboot._statistics.sample import Batch, Evaluate, Sample, reach
 from pdboot._typing import Array, Bools, Floats, Ints, Keys
 
 _TRIALS = 199  # resamples, to see whether a denominator comes near zero
@@ -126,6 +126,39 @@ class Composed(Sample):
             each.append(term.estimate[:, None] + own.shifts if own.values is None else own.values)
         values = self._applied(each)
         return Deleted(values - self.estimate[:, None], own.strata, own.members)
+
+    def deleted_spreads(self) -> tuple[Floats, Floats] | None:
+        """With a quantile among the terms: their own, joined by the delta method."""
+        if self.statistic.roughness != "quantile" or self.design.block or not self.deletes_quickly:
+            return None
+        estimates, spreads, pulls = [term.estimate for term in self.terms], [], []
+        for at, term in enumerate(self.terms):
+            if (closed := term.deleted_spreads()) is None:
+                return None
+            se = _arrays.norm(closed[0]) / np.sqrt(self.design.units)
+            up, down = (
+                self._applied([*estimates[:at], estimates[at] + step, *estimates[at + 1 :]])
+                for step in (se, -se)
+            )
+            shifts = term.deleted(
+                lambda own, scheme: own.replicates(scheme, 0, scheme.size)
+            ).influence
+            spreads.append(np.nan_to_num(closed[0] / se[:, None], nan=1))
+            scale = np.where(se == 0, 0, (up - down) / 2 / _arrays.norm(shifts))
+            pulls.append(shifts * scale[:, None])
+        se = _arrays.norm(np.sum(pulls, axis=0))
+        shares = np.einsum(
+            "tlj,lj->tl", np.divide(pulls, se[:, None]), np.sum(pulls, axis=0) / se[:, None]
+        )
+        return se[:, None] * np.einsum("tl,tlj->lj", shares, spreads), se
+
+    def unseen(self) -> Floats | None:
+        estimates, shifts = [term.estimate[:, None] for term in self.terms], []
+        for at, term in enumerate(self.terms):
+            if (own := term.unseen()) is not None:
+                moved = [*estimates[:at], estimates[at] + own * [-1, 1], *estimates[at + 1 :]]
+                shifts.append(self._applied(moved) - self._applied(estimates))
+        return reach(np.concatenate(shifts, axis=-1)) if shifts else None
 
     def notes(self) -> Any:
         notes, estimates, tried = 0, [term.estimate for term in self.terms], None

@@ -18,6 +18,7 @@ from pdboot._statistics.moment_form import (
     complex_step,
     effective_rows,
 )
+from pdboot._statistics.sample import reach
 from pdboot._typing import EPS, Array, Floats
 
 Mask = tuple[int, ...]  # the inputs whose gaps a term skips
@@ -135,6 +136,25 @@ class FormulaForm(Form):
         alike = (self.low == self.high) & np.isin(self.low, (0, 1))
         count = np.where(form.proportion | alike[:, 0], count, np.nan)
         return count, form.weight if statistic.totals else 1.0
+
+    def unseen(self, sums: Floats, rows: Any) -> Floats | None:
+        if self.statistic.is_one_term:
+            return None  # a share on its own has ``trials``
+        values, tree = self._terms(sums.swapaxes(0, 1), rows), self.statistic.tree
+        estimate, shifts = arithmetic.evaluate(tree, term=values), []
+        for at, (term, form) in enumerate(zip(self.statistic.terms, self.forms, strict=True)):
+            if not term.statistic.linear or term.statistic.counts:
+                continue
+            low, high, own = self.low[:, term.reads], self.high[:, term.reads], values[at]
+            none, every = (low == 0) & (high == 0), (low == 1) & (high == 1)
+            if term.statistic.totals:
+                step = none * form.weight[:, None] / rows[0]
+            else:
+                step = (1.0 * none - every) / rows[1 + at]
+            if step.any():
+                moved = [*values[:at], own + step, *values[at + 1 :]]
+                shifts.append(arithmetic.evaluate(tree, term=moved) - estimate)
+        return reach(np.concatenate(shifts, axis=-1)) if shifts else None
 
     def _terms(self, sums: Sequence[Array] | Array, rows: Any) -> list[Array]:
         values = []
