@@ -15,6 +15,7 @@ Importing pdboot registers ``.boot`` and ``.jack`` on pandas and xarray objects.
 from pdboot import datasets, metrics, stats
 from pdboot._frontends.pandas import accessor as _frames
 from pdboot._frontends.xarray import accessor as _xarray_accessor
+from pdboot._pipeline.survey import Survey
 from pdboot._results.fits import BootstrapFit, JackknifeFit
 from pdboot._statistics.expressions.builder import Expression, col
 from pdboot._version import __version__
@@ -25,6 +26,7 @@ __all__ = [
     "Expression",
     "JackknifeFit",
     "ResamplingWarning",
+    "Survey",
     "__version__",
     "col",
     "datasets",

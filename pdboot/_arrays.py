@@ -1,4 +1,7 @@
-"""Small array operations. ``offsets`` cut the last axis into consecutive segments."""
+"""Small array operations.
+
+``offsets`` cut the last axis into consecutive segments, and ``counts`` repeats each of its members.
+"""
 
 from collections.abc import Iterator
 
@@ -22,7 +25,9 @@ def offsets_of(sizes: Array) -> Ints:
     return offsets
 
 
-def sizes_of(offsets: Ints) -> Ints:
+def sizes_of(offsets: Ints, counts: Ints | None = None) -> Ints:
+    if counts is not None:
+        return segment_sums(counts, offsets)
     return offsets[1:] - offsets[:-1]  # np.diff takes ten times as long on a short array
 
 
@@ -48,14 +53,20 @@ def per_member(values: Array, offsets: Ints) -> Array:
     return values if len(offsets) == 2 else np.repeat(values, sizes_of(offsets), axis=-1)
 
 
-def kept_share(offsets: Ints) -> Floats:
+def counted(values: Array, counts: Ints | None) -> Array:
+    """For a sum in which each member occurs ``counts`` times."""
+    return values if counts is None else values * counts
+
+
+def kept_share(offsets: Ints, counts: Ints | None = None) -> Floats:
     """(n - 1) / n of each member's segment."""
-    return per_member(1 - 1 / sizes_of(offsets), offsets)
+    return per_member(1 - 1 / sizes_of(offsets, counts), offsets)
 
 
-def deviations(values: Floats, offsets: Ints) -> Floats:
+def deviations(values: Floats, offsets: Ints, counts: Ints | None = None) -> Floats:
     """Each value less its segment's mean."""
-    return values - per_member(segment_sums(values, offsets) / sizes_of(offsets), offsets)
+    means = segment_sums(counted(values, counts), offsets) / sizes_of(offsets, counts)
+    return values - per_member(means, offsets)
 
 
 def magnitude(values: Floats) -> Floats:
@@ -64,11 +75,11 @@ def magnitude(values: Floats) -> Floats:
     return np.where(top == 0, 1.0, top)
 
 
-def norm(values: Floats) -> Floats:
+def norm(values: Floats, counts: Ints | None = None) -> Floats:
     """The root of the sum of squares, even where the squares would overflow or underflow."""
     top = magnitude(values)
     scaled = values / top[..., None]
-    return top * np.sqrt(np.einsum("...j,...j->...", scaled, scaled))
+    return top * np.sqrt(np.einsum("...j,...j->...", scaled, counted(scaled, counts)))
 
 
 def stable_order(codes: Ints) -> Ints:

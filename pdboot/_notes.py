@@ -1,5 +1,6 @@
 """The codes of the ``note`` column, kept as bits until the table is built."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -39,11 +40,6 @@ _MEANINGS = {
     BIASED,
 ) = (1 << bit for bit in range(len(_MEANINGS)))
 
-_NOT_FREQUENCIES = (
-    "\nweights are not frequencies: a row is one observation, whatever its weight. If they count "
-    "observations, repeat the rows instead, as in df.loc[df.index.repeat(df['count'])]"
-)
-
 UNUSABLE = EMPTY | SINGLE | NONFINITE  # known from the data, and leaving only the estimate
 
 # The width of a note with every code, for formats that need to know it in advance.
@@ -59,8 +55,11 @@ def text(bits: int) -> str:
     return ";".join(code for bit, code in enumerate(_MEANINGS) if bits >> bit & 1)
 
 
-def report(notes: Array, weighted: bool = False) -> None:
-    """One warning for the whole result. ``jab_noisy`` alone casts no doubt on it."""
+def report(notes: Array, hints: Iterable[tuple[int, str]] = ()) -> None:
+    """One warning for the whole result. ``jab_noisy`` alone casts no doubt on it.
+
+    Each hint is added if any of its notes occurs.
+    """
     if not (notes & ~JAB_NOISY).any():
         return
     lines = [
@@ -68,7 +67,6 @@ def report(notes: Array, weighted: bool = False) -> None:
         for bit, (code, meaning) in enumerate(_MEANINGS.items())
         if (count := np.count_nonzero(notes >> bit & 1))
     ]
-    if weighted and (notes & (SINGLE | FEW_UNITS | UNSTABLE)).any():
-        lines.append(_NOT_FREQUENCIES)
+    lines += [f"\n{hint}" for bits, hint in hints if (notes & bits).any()]
     noted = np.count_nonzero(notes)
     warn(f"{noted} of {notes.size} results have a note:{''.join(lines)}", ResamplingWarning)

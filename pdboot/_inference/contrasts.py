@@ -69,7 +69,7 @@ class Pair:
             near_zero = self.both(lambda side: np.abs(side.estimate) < CLEAR_OF_ZERO * side.se)[1]
             e.notes |= _notes.where(near_zero, _notes.NONSMOOTH)
         e.deleted, e.freedom = self._deleted(e.estimate), self._freedom(e.estimate)
-        e.tally, e.units, e.sides = e.deleted.tally, e.freedom + 1, self
+        e.tally, e.units, e.sides = e.scheme.tally(e, e.deleted), e.freedom + 1, self
         if self.paired:
             e.effective_units = np.minimum(*self.both(lambda side: side.effective_units))
         if self.ratio and e.replicates is None:
@@ -83,7 +83,8 @@ class Pair:
         if self.paired:
             found = Tally.of(own - reference, strata[0])
         else:
-            found = Tally.of(np.concatenate([own, reference], axis=-1), _joined(*strata))
+            apart = np.concatenate([own, reference], axis=-1)
+            found = Tally.of(apart, _joined(*strata), _counts(*(s.deleted for s in self.sides)))
         error, signed = found.standard_error(), np.logical_and(*self.both(lambda s: s.keeps_sign))
         return np.where(signed & (error > self.sides[0].statistic.precision), error, np.nan)
 
@@ -100,7 +101,7 @@ class Pair:
         if self.paired:
             return Deleted(shifts(own, reference), first.strata, first.members)
         apart = np.concatenate([shifts(own, 0), shifts(0, reference)], axis=-1)
-        return Deleted(apart, _joined(first.strata, second.strata))
+        return Deleted(apart, _joined(first.strata, second.strata), counts=_counts(first, second))
 
     def _variance_shares(self, estimate: Floats, errors: Sequence[Floats]) -> Floats:
         """The part of the contrast's variance that each independent side brings, (lanes, 2)."""
@@ -112,7 +113,7 @@ class Pair:
         freedoms = np.stack(self.both(lambda side: side.freedom), axis=-1)
         if self.paired:
             return freedoms.min(axis=-1)
-        errors = self.both(lambda side: side.tally.standard_error())
+        errors = self.both(lambda side: side.deleted.tally.standard_error())
         welch = 1 / (self._variance_shares(estimate, errors) ** 2 / freedoms).sum(axis=-1)
         return np.fmax(welch, freedoms.min(axis=-1))
 
@@ -125,13 +126,19 @@ class Pair:
             relative.append(np.sqrt(1 + np.where(share[:, None] > 0, moved, 0)))
             noise += np.where(share > 0, share * share * spreads.noise[lanes], 0)
         strata = _joined(own.strata, reference.strata)
-        return Spreads(np.concatenate(relative, axis=-1), noise, strata)
+        return Spreads(np.concatenate(relative, axis=-1), noise, strata, _counts(own, reference))
 
 
 def _hidden_doubts(side: Evidence) -> Ints:
     """The other side's variation would hide these, though this side's error is as doubtful."""
     notes = _notes.where(side.se == 0, _notes.CONSTANT) | side.errors.notes & _notes.NONSMOOTH
     return notes | _notes.where(side.units < FEW_IN_STRATUM, _notes.FEW_UNITS)
+
+
+def _counts(first: Deleted | Spreads, second: Deleted | Spreads) -> Ints | None:
+    if first.counts is None or second.counts is None:
+        return None
+    return np.concatenate([first.counts, second.counts])
 
 
 def _joined(first: Ints, second: Ints) -> Ints:

@@ -114,7 +114,7 @@ def _persistent(e: Evidence, allows: Allows) -> Any:
 
 def biased(e: Evidence) -> Any:
     """Both the mean and the median of the replicates lie far off, by more than their noise."""
-    if e.replicates is None or not e.scheme.centred:
+    if e.replicates is None or not e.scheme.centred or e.statistic.only_extremes:
         return 0
     limit = _MOST_BIAS + 2 / np.sqrt(e.replicates.shape[-1])
     far = np.abs(e.errors.bias) > limit * e.se

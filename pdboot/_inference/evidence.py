@@ -8,7 +8,6 @@ import scipy
 
 from pdboot import _arrays, _notes
 from pdboot._caching import cached_property
-from pdboot._schemes import deletions
 from pdboot._schemes.base import Errors, Scheme
 from pdboot._schemes.deletions import Tally
 from pdboot._schemes.design import FEW_CLUSTERS
@@ -106,7 +105,7 @@ class Evidence:
         if self.tally is not None:
             return self.tally.acceleration(self.rounding)
         if self.derivatives is not None:
-            return deletions.acceleration(self.derivatives.influence)
+            return self.derivatives.acceleration
         return np.full(len(self.estimate), np.nan)
 
     @cached_property
@@ -115,7 +114,8 @@ class Evidence:
         if self.tally is not None:
             return self.tally.carriers()
         if self.derivatives is not None:
-            return Tally.of(self.derivatives.influence, self.scheme.design.blocks.strata).carriers()
+            influence, _, counts = self.derivatives
+            return Tally.of(influence, self.scheme.design.blocks.strata, counts).carriers()
         return np.full(len(self.estimate), np.nan)
 
     @property
@@ -148,7 +148,8 @@ class Evidence:
         it, as with a mean of counts or amounts.
         """
         size = np.abs(self.estimate)
-        pull = np.maximum(-np.sign(self.estimate)[:, None] * self.deleted.influence, 0).sum(axis=-1)
+        pull = np.maximum(-np.sign(self.estimate)[:, None] * self.deleted.influence, 0)
+        pull = _arrays.counted(pull, self.deleted.counts).sum(axis=-1)
         return (size > _FAR_FROM_ZERO * self.se) | (size > 0) & (pull <= 1.1 * size)
 
     def of(self, resamples: Ints) -> "Evidence":

@@ -9,9 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from pdboot import _arrays
 from pdboot._inference.evidence import Evidence, SecondLevel
-from pdboot._schemes import deletions
 from pdboot._schemes.distribution import Distribution
 from pdboot._typing import Bools, Floats
 
@@ -86,8 +84,8 @@ def bc(e: Evidence, p: Floats) -> Bounds:
 
 def abc(e: Evidence, p: Floats) -> Bounds:
     """DiCiccio and Efron (1992), DH (5.49): a walk along the least favourable direction."""
-    influence, bias = e.derivatives
-    sigma, a = _arrays.norm(influence), deletions.acceleration(influence)
+    influence, bias, _ = e.derivatives
+    sigma, a = e.derivatives.standard_error, e.derivatives.acceleration
     direction = influence / positive(sigma)[:, None]
     steps = np.tile([_CURVATURE_STEP, -_CURVATURE_STEP], (len(sigma), 1))
     bend = e.sample.along(direction, steps).sum(axis=-1) / (2 * sigma * _CURVATURE_STEP**2)

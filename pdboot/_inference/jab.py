@@ -21,14 +21,15 @@ class Spreads(NamedTuple):
     relative: Floats  # (lanes, units)
     noise: Floats  # (lanes,): what Monte Carlo error adds to their jackknife variance
     strata: Ints
+    counts: Ints | None = None  # the units' frequencies
 
 
-def linear_variances(influence: Floats, strata: Ints) -> Floats:
+def linear_variances(influence: Floats, strata: Ints, counts: Ints | None = None) -> Floats:
     """The bootstrap variance of a sum of ``influence`` when each unit is never drawn."""
-    sizes = _arrays.sizes_of(strata)
+    sizes = _arrays.sizes_of(strata, counts)
     gain = _arrays.per_member((sizes > 1) / np.maximum(sizes - 1, 1), strata)
     variances = influence * influence
-    within = _arrays.segment_sums(variances, strata)
+    within = _arrays.segment_sums(_arrays.counted(variances, counts), strata)
     variances *= -((1 + gain) ** 2)
     variances += within.sum(axis=-1, keepdims=True) + _arrays.per_member(within, strata) * gain
     return np.maximum(variances, 0, out=variances)
@@ -44,7 +45,7 @@ def of_spreads(found: Spreads | None, se: Floats, kind: str) -> tuple[Floats, Bo
     """jab_se, and where it is out of reach or unresolved."""
     if found is None:
         return np.full(len(se), np.nan), np.ones(len(se), bool)
-    return of_tally(Tally.of(found.relative, found.strata), found.noise, se, kind)
+    return of_tally(Tally.of(found.relative, found.strata, found.counts), found.noise, se, kind)
 
 
 def of_tally(spreads: Tally, noise: Floats, se: Floats, kind: str) -> tuple[Floats, Bools]:

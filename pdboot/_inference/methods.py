@@ -108,13 +108,17 @@ def resolved(method: str, e: Evidence) -> dict[str, Any]:
 def _rule(e: Evidence) -> Iterator[tuple[str, Any]]:
     """A lane takes the first method that fits it."""
     own, design = e.statistic.small_sample_method, e.scheme.design
+    if suited := e.scheme.intervals:
+        yield "jeffreys", shares.is_share(e) & ("jeffreys" in suited)
+        yield suited[0], True
+        return
     yield "expanded_percentile", e.statistic.roughness == "extreme"
     if e.sides is not None:
         yield "adjusted_t" if e.sides.paired else "mover", True
     yield "order_statistic", own == "order_statistic"
     yield "jeffreys", shares.is_share(e)
     yield "adjusted_t", bool(design.block) | doubts.lacks_events(e)
-    if design.units >= _LARGE:
+    if design.size >= _LARGE:
         yield "expanded_bca" if design.stratified else "bca", ~(e.carriers < _MANY_CARRIERS)
         yield "adjusted_t", design.stratified  # where a second level would be slow
     yield "adjusted_t", np.asarray(e.units) <= doubts.TINY

@@ -24,9 +24,11 @@ def order_statistic(e: Evidence, p: Floats) -> Bounds:
     sample, q = e.sample, e.sample.statistic.share
     values, weights = sample.sorted, sample.sorted_weights
     if sample.design.plain and weights is None:
-        n = np.full(p.shape, float(values.shape[-1]))
+        n = np.full(p.shape, float(sample.design.size))
     else:
         n = np.fmax(_effective_rows(e, p), 2)
+    if (counts := sample.design.frequencies) is not None:
+        weights = counts[sample.order] * (1.0 if weights is None else weights)
     rank = _ranks(n, q, p)
     inner = np.minimum(n, 4)
     ranks = np.stack([np.clip(rank, 1, n), np.where(rank > n, n + 1 - inner, inner)])
@@ -82,18 +84,23 @@ def _effective_rows(e: Evidence, p: Floats) -> Floats:
     """From the jackknife's variance of the share of the weight that lies below the quantile."""
     sample, design = e.sample, e.scheme.design.jackknife_design
     weights = np.ones_like(sample.sorted) if sample.weights is None else sample.weights
-    weights, rows = weights / weights.sum(-1, keepdims=True), np.count_nonzero(weights, axis=-1)
+    counts = design.frequencies
+
+    def summed(by_row: Any) -> Floats:
+        return _arrays.counted(by_row, counts).sum(axis=-1)
+
+    weights, rows = weights / summed(weights)[:, None], summed(weights > 0)
     below = sample.values[:, 0] <= _threshold(sample, e.estimate)[:, None]
-    share = (weights * below).sum(axis=-1)
+    share = summed(weights * below)
     shifts = design.totals(weights * (share[:, None] - below)) / (1 - design.totals(weights))
-    sizes = _arrays.sizes_of(design.strata)
+    sizes = design.stratum_sizes
     shifts *= _arrays.per_member(sizes / np.maximum(sizes - 1, 1), design.strata)
-    tally = Tally.of(shifts * (1 - 1 / design.units), design.strata)
+    tally = Tally.of(shifts * (1 - 1 / design.size), design.strata, counts)
     series = _arrays.deviations(shifts, design.strata) if e.in_sequence else None
     gain, freedom = effective.under_blocks(e, series, persistence_of(series))
     variance = gain * tally.standard_error() ** 2 * (1 - 1 / rows)
     estimated = np.where(below.all(axis=-1), np.nan, share * (1 - share) / variance)
-    count = effective.trials(estimated, tally.carriers(), 1 / (weights * weights).sum(-1), rows)
+    count = effective.trials(estimated, tally.carriers(), 1 / summed(weights * weights), rows)
     return effective.discounted(count, freedom, rows, p)
 
 

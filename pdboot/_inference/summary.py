@@ -69,7 +69,7 @@ def summarise(e: Evidence, options: "Options", alphas: Floats | None = None) -> 
     if "acceleration" in summary:
         summary["bias_corrected"] = e.estimate - summary["bias"]
         summary["acceleration"] = _settled(e, e.acceleration)
-    if "mc_se" in summary:
+    if "mc_se" in summary and e.scheme.random:
         summary["z0"] = _settled(e, e.z0)
         listed = e.scheme.probabilities is not None
         summary["mc_se"] = _settled(e, 0.0 if listed else e.distribution.sd_error)

@@ -13,6 +13,7 @@ from pdboot._pipeline.job import Layout, Request
 from pdboot._records import stored
 from pdboot._schemes import design
 from pdboot._schemes.design import Design
+from pdboot._schemes.pigeonhole import CrossedDesign
 from pdboot._typing import Floats, Ints, Keys
 
 _MOST_VALUES = 2**19  # rows, or replicates, over a batch's lanes
@@ -33,6 +34,18 @@ class Batch:
     design: Design | None  # None if there is nothing to compute
     arranged: Ints | None = None  # the lanes' common rows in unit order, given strata or clusters
     units: Ints | None = None  # each row's, if the group is a domain: others share the design
+
+    @property
+    def is_domain(self) -> bool:
+        return self.units is not None or self.layout.survey is not None
+
+    @property
+    def observations(self) -> Any:
+        """The column ``n``."""
+        layout = self.layout
+        if layout.frequencies is None:
+            return self.n
+        return layout.observations[self.groups] - self.n_missing * layout.skipna
 
     def own_design(self) -> Design:
         """A domain's has empty units. It is made on demand, as domains times units can be vast."""
@@ -91,13 +104,16 @@ def batches(layout: Layout, request: Request, resamples: int, singly: bool) -> l
     n_missing = _count_missing(layout, request).ravel()
     sizes = layout.sizes[groups]
     lanes = Batch(layout, request, groups, columns, 0, n_missing, None)
+    if layout.frequencies is not None:
+        lanes = replace(lanes, n_missing=_count_missing(layout, request, counted=True).ravel())
     n = sizes - n_missing if layout.skipna else sizes
     blank = (n == 0) if layout.skipna else (n == 0) | (n_missing > 0)
     found = [lanes.take(np.flatnonzero(blank), n=n[blank])] if blank.any() else []
     lanes, n = lanes.take(np.flatnonzero(~blank)), n[~blank]
 
     singly |= request.statistic.function is not None
-    designed = layout.strata is not None or layout.clusters is not None
+    parts = layout.strata, layout.clusters, layout.frequencies, layout.survey
+    designed = any(part is not None for part in parts)
     for alike in _by_arrangement(lanes) if designed else _by_size(lanes, n):
         for batch in _bounded(alike, resamples, singly):
             if layout.block == "auto" and not designed:
@@ -107,8 +123,8 @@ def batches(layout: Layout, request: Request, resamples: int, singly: bool) -> l
     return found
 
 
-def _count_missing(layout: Layout, request: Request) -> Ints:
-    """(groups, columns)."""
+def _count_missing(layout: Layout, request: Request, counted: bool = False) -> Ints:
+    """(groups, columns), in rows or, if ``counted``, by their frequencies."""
     shape = (len(layout.streams), len(request.values))
     if request.missing is None:
         return np.zeros(shape, np.intp)
@@ -116,7 +132,9 @@ def _count_missing(layout: Layout, request: Request) -> Ints:
         return np.count_nonzero(request.missing, axis=-1)[None]
     columns, rows = np.nonzero(request.missing)
     cells = (layout.codes[rows] + 1) * shape[1] + columns
-    return np.bincount(cells, minlength=(shape[0] + 1) * shape[1])[shape[1] :].reshape(shape)
+    each = layout.frequencies[rows] if counted and layout.frequencies is not None else None
+    found = np.bincount(cells, each, (shape[0] + 1) * shape[1])
+    return found[shape[1] :].reshape(shape).astype(np.int64)
 
 
 def _by_size(lanes: Batch, n: Ints) -> Iterator[Batch]:
@@ -155,7 +173,7 @@ def _bounded(alike: Batch, resamples: int, singly: bool) -> Iterator[Batch]:
 
 
 def _by_arrangement(lanes: Batch) -> Iterator[Batch]:
-    """With strata or clusters, each group and pattern of missing values has its own design."""
+    """With a design, each group and pattern of missing values has its own design."""
     layout, missing = lanes.layout, lanes.request.missing
     leaders = lanes.groups if layout.leaders is None else layout.leaders[lanes.groups]
     for together in _arrays.classes(leaders):
@@ -174,11 +192,22 @@ def _by_arrangement(lanes: Batch) -> Iterator[Batch]:
 
 def _arranged(lanes: Batch, rows: Ints) -> Iterator[Batch]:
     layout = lanes.layout
+    if layout.survey is not None:
+        rows, shared, units = layout.survey.domain(rows)
+        yield lanes.take(..., n=len(rows), design=shared, arranged=rows, units=units)
+        return
     every = len(rows) == layout.n_rows  # in increasing order, so there is nothing to select
     labels = (v if v is None or every else v[rows] for v in (layout.strata, layout.clusters))
     strata, clusters = labels
-    order, shared = design.arrange(strata, clusters, in_sequence=bool(layout.block))
-    rows = order if every else rows[order]
+    if strata is None and clusters is None:
+        shared = design.of_rows(len(rows))
+    else:
+        order, shared = design.arrange(strata, clusters, in_sequence=bool(layout.block))
+        rows = order if every else rows[order]
+    if layout.frequencies is not None:
+        shared = replace(shared, frequencies=layout.frequencies[rows])
+    if layout.factors is not None:
+        shared = CrossedDesign.of(shared, layout.factors[:, rows])
     # One lane stands for each column, over the rows of all the groups.
     first = ... if layout.leaders is None else np.unique(lanes.columns, return_index=True)[1]
     for whole in _in_blocks(lanes.take(first, n=len(rows), design=shared, arranged=rows)):

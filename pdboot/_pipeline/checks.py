@@ -60,14 +60,14 @@ def count(least: int, most: float = np.inf, words: tuple[str, ...] = ()) -> Chec
     return check
 
 
-def _real(name: str, value: Any, example: float) -> float:
+def real(name: str, value: Any, example: float) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number such as {example}, got {value!r}")
     return float(value)
 
 
 def level(name: str, value: Any) -> float:
-    level = _real(name, value, 0.95)
+    level = real(name, value, 0.95)
     if not 0 < level < 1:
         percent = level if 1 < level < 100 else 95
         raise ValueError(
@@ -77,13 +77,13 @@ def level(name: str, value: Any) -> float:
 
 
 def tolerance(name: str, value: Any) -> float:
-    if not 0 < _real(name, value, 0.02) < np.inf:
+    if not 0 < real(name, value, 0.02) < np.inf:
         raise ValueError(f"{name} must be above 0, got {value}; it is in standard errors, as 0.02")
     return float(value)
 
 
 def null(name: str, value: Any) -> float:
-    if not np.isfinite(_real(name, value, 0)):
+    if not np.isfinite(real(name, value, 0)):
         raise ValueError(f"{name} must be finite, got {value}; pass the value to test, such as 0")
     return float(value)
 

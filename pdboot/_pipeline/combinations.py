@@ -36,11 +36,13 @@ def _idle(options: Options, statistics: Sequence[Statistic], for_fit: bool) -> I
         yield "block_kind applies only with a block length, such as block='auto'"
     if "tolerance" in given and options.n_resamples != "auto":
         yield "tolerance applies only with n_resamples='auto'"
-    if not options.scheme_type.random:
+    if not options.scheme_type.random and options.resampler == "jack":
         for name in sorted(given & {"rng", "n_resamples", "d"}):
             yield f"{name} applies only to kind='delete-d'; {options.kind} draws nothing"
+    if "m" in given and options.scheme != "subsample":
+        yield "m applies only to scheme='subsample'"
     if "jab" in given and options.jab and not options.scheme_type.has_jab:
-        yield f"jab needs resamples that lack a unit, and scheme={options.scheme!r} has none"
+        yield f"jab needs resamples that lack a unit, and {options.scheme_text} has none"
     if for_fit:
         return
     if "studentize" in given and not any(i.errors == "studentize" for i in intervals):
@@ -57,6 +59,20 @@ def _idle(options: Options, statistics: Sequence[Statistic], for_fit: bool) -> I
 
 def _unsound(options: Options) -> Iterator[str]:
     yield from options.scheme_type.refusals(options)
+    if options.frequencies is not None:
+        yield from _with_frequencies(options)
+    suited = options.scheme_type.intervals
+    for method in asked(options):
+        if suited and method not in suited:
+            yield (
+                f"method={method!r} has no meaning under {options.scheme_text}, whose replicates "
+                f"are not the ordinary bootstrap's; use one of {', '.join(suited)}"
+            )
+        if not suited and options.resampler not in INTERVALS[method].resamplers:
+            yield (
+                f"method={method!r} is for .jack and surveys; use 'student' for the bootstrap-t, "
+                "or 'normal'"
+            )
     if options.block and options.strata is not None:
         yield (
             "block does not combine with strata: blocks follow row order, which strata would "
@@ -82,6 +98,18 @@ def _unsound(options: Options) -> Iterator[str]:
         )
 
 
+def _with_frequencies(options: Options) -> Iterator[str]:
+    if options.cluster is not None:
+        yield (
+            "frequencies does not combine with cluster: whole clusters are drawn, so pass the "
+            "counts as weights, which gives means and ratios the error of the expanded rows"
+        )
+    if options.block:
+        yield "frequencies does not combine with block: counted rows have no order; repeat them"
+    if options.scheme not in ("ordinary", "subsample"):
+        yield f"frequencies does not combine with {options.scheme_text}; repeat the rows instead"
+
+
 def _unsuited(options: Options, statistic: Statistic) -> Iterator[str]:
     functions = {statistic.name: statistic.function, "the studentize function": options.studentize}
     for name, function in functions.items():
@@ -90,8 +118,13 @@ def _unsuited(options: Options, statistic: Statistic) -> Iterator[str]:
                 yield f"weights would be ignored, as {name} has no `weights` argument; give it one"
             if not options.scheme_type.whole:
                 yield (
-                    f"scheme={options.scheme!r} weights the rows instead of repeating them, and "
-                    f"{name} has no `weights` argument; give it one, or leave the scheme out"
+                    f"{options.scheme_text} weights the rows instead of repeating them, and "
+                    f"{name} has no `weights` argument; give it one, or use an expression"
+                )
+            if options.frequencies is not None:
+                yield (
+                    f"frequencies reach a function as `weights`, and {name} has no such argument; "
+                    "give it one, use an expression, or repeat the rows"
                 )
     needs = {f"method={method!r}": interval.needs for method, interval in asked(options).items()}
     needs[f"kind={options.kind!r}"] = options.scheme_type.needs

@@ -71,9 +71,9 @@ def _side(part: Part, options: Options, runner: Runner) -> _Side:
     if not e.sound.any():
         return _Side(e)
     part.supply(e, Need.DELETIONS, runner)
-    if methods.combines(options.method) and part.batch.units is None:
+    if methods.combines(options.method) and not part.batch.is_domain:
         part.prepare(e, ["auto"], options, runner)
-    if not options.jab_kind or part.batch.units is not None:
+    if not options.jab_kind or part.batch.is_domain:
         return _Side(e)
     return _Side(e, spreads(e, part.batch, options.jab_kind, lambda: e.deleted, runner))
 
@@ -112,7 +112,7 @@ class _Comparisons:
         options = self._options
         if part.batch.design is None:
             return part.results(part.blank(options))
-        if part.batch.units is None or self._is_reference[part.batch.groups].any():
+        if not part.batch.is_domain or self._is_reference[part.batch.groups].any():
             e = self._sides.setdefault(part, _side(part, options, runner)).evidence
         else:
             e = self._resampled(part, runner)
@@ -135,7 +135,7 @@ class _Comparisons:
         for at in _arrays.classes(*homes):
             part, base = parts[homes[0, at[0]]], parts[homes[1, at[0]]]
             self._sets[part].append((at, base))
-            if self._joint is not None and part.replicates is not None:
+            if self._joint is not None and options.scheme_type.random:
                 e = self._pair(self._resampled(part, SERIAL), at, base).resampled()
                 self._joint.add(e, reference[at], options.alternative)
         if all(part in self._sides for part in self._sets):  # what is left is quick
@@ -144,7 +144,7 @@ class _Comparisons:
         return [piece for pieces in found for piece in pieces]
 
     def _pair(self, e: Evidence, at: Ints, base: Part) -> Pair:
-        ratio, paired = self._options.contrast == "ratio", base.batch.units is not None
+        ratio, paired = self._options.contrast == "ratio", base.batch.is_domain
         return Pair((e, self._sides[base].evidence), self._lanes[:, at], ratio, paired)
 
     def _compare(self, part: Part, runner: Runner) -> list[tuple[Ints, Summary]]:

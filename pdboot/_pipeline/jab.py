@@ -36,6 +36,8 @@ def spreads(e: Evidence, batch: Batch, kind: str, delete: Delete, runner: Runner
     sample, design, se = e.sample, e.scheme.design, e.distribution.sd
     if kind == "plain":
         return counted(e, kind, delete, runner)
+    if design.frequencies is not None:
+        return _of_counted(e, delete)
     if e.statistic.function is not None and (design.block or _outnumbered(e, delete)):
         return _of_function(e, batch, delete, runner)
     if design.block:
@@ -68,6 +70,17 @@ def checked(e: Evidence, closed: Any, delete: Delete, runner: Runner) -> Spreads
             better = swayed & (off | ~jab.of_spreads(count, se, kind)[1])
             relative[better], noise[better] = count.relative[better], count.noise[better]
     return Spreads(relative, noise, e.scheme.design.strata)
+
+
+def _of_counted(e: Evidence, delete: Delete) -> Spreads | None:
+    """Resamples count a row's observations but do not tell them apart, so only formulas serve."""
+    design, closed = e.scheme.design, None if e.sample.linear else e.sample.deleted_spreads()
+    if closed is None:
+        smooth = e.statistic.roughness == "smooth" and e.statistic.function is None
+        return _linear(delete()) if smooth else None
+    holds = ~jab.disagrees(closed[1], e.distribution)
+    relative = closed[0] / np.where(holds, closed[1], np.nan)[:, None]
+    return Spreads(relative, np.zeros(len(relative)), design.strata, design.frequencies)
 
 
 def _outnumbered(e: Evidence, delete: Delete) -> bool:
@@ -117,10 +130,11 @@ def _of_function(e: Evidence, batch: Batch, delete: Delete, runner: Runner) -> S
 
 
 def _linear(deleted: Deleted) -> Spreads:
-    influence, strata = deleted.influence, deleted.strata
-    relative = np.sqrt(linear_variances(influence / _arrays.norm(influence)[:, None], strata))
+    influence, strata, counts = deleted.influence, deleted.strata, deleted.counts
+    scaled = influence / _arrays.norm(influence, counts)[:, None]
+    relative = np.sqrt(linear_variances(scaled, strata, counts))
     relative[~influence.any(axis=-1)] = 1
-    return Spreads(relative, np.zeros(len(relative)), strata)
+    return Spreads(relative, np.zeros(len(relative)), strata, counts)
 
 
 def _damping(design: Design) -> float:

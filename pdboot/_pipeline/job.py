@@ -34,6 +34,17 @@ class Layout:
     block_kind: str = "circular"
     skipna: bool = True
     leaders: Ints | None = None  # groups with the same leader draw their clusters together
+    frequencies: Ints | None = None  # rows that have none are in no group
+    factors: Ints | None = None  # (factors, rows), where the clusters are their crossings
+    survey: Any = None  # a FirstStage or ReplicateWeights, of which every group is a domain
+
+    @cached_property
+    def observations(self) -> Ints:
+        """In each group."""
+        if self.frequencies is None or self.codes is None:
+            return self.sizes
+        totals = np.bincount(self.codes + 1, self.frequencies, len(self.streams) + 1)
+        return totals[1:].astype(np.int64)
 
     @cached_property
     def sizes(self) -> Ints:

@@ -45,11 +45,13 @@ class Matching:
         if layout.clusters is None or layout.codes is None:
             return None
         kept = layout.codes >= 0
-        count = np.int64(layout.clusters.max(initial=0) + 1)
-        pairs = pd.unique(layout.codes[kept] * count + layout.clusters[kept])
-        groups, clusters = np.divmod(pairs, count)
-        shared = pd.Index(self.families[groups] * count + clusters).duplicated()
-        paired = np.isin(self.families, self.families[groups[shared]])
+        paired = np.zeros(len(self.families), bool)
+        for labels in [layout.clusters] if layout.factors is None else layout.factors:
+            count = np.int64(labels.max(initial=0) + 1)
+            pairs = pd.unique(layout.codes[kept] * count + labels[kept])
+            groups, clusters = np.divmod(pairs, count)
+            shared = pd.Index(self.families[groups] * count + clusters).duplicated()
+            paired |= np.isin(self.families, self.families[groups[shared]])
         if not paired.any():
             return None
         order = np.argsort(layout.streams)

@@ -11,16 +11,17 @@ import numpy as np
 
 from pdboot._caching import cached_property
 from pdboot._inference import methods
-from pdboot._pipeline import checks
+from pdboot._pipeline import checks, survey
 from pdboot._pipeline.checks import Check, choice, count, flag, several
 from pdboot._records import stored
 from pdboot._schemes import registry as schemes
 from pdboot._schemes.base import Scheme
+from pdboot._schemes.parametric import check_model
 from pdboot._statistics.base import Statistic
 from pdboot._statistics.registry import NAMED
 
 RESAMPLERS = ("boot", "jack")
-DESIGNS = ("strata", "cluster", "weights")
+DESIGNS = ("strata", "cluster", "weights", "frequencies", "fpc", "replicates")
 
 
 class Option(NamedTuple):
@@ -51,6 +52,13 @@ def _method(default: str, names: list[str], meaning: str) -> Option:
 
 _RESAMPLES = count(2, 10**7, ("exact", "auto"))
 _GIVEN = "A name, Series or array"
+_METHODS = "Or a list. 'auto' suits small samples. Surveys and some schemes have their own default."
+_NAMED_SCHEME = choice(*schemes.BOOTSTRAPS, also=", a SciPy distribution or a function")
+
+
+def _scheme(name: str, value: Any) -> Any:
+    is_model = callable(value) or hasattr(value, "cdf")
+    return check_model(name, value) if is_model else _NAMED_SCHEME(name, value)
 
 
 @stored("options")
@@ -67,7 +75,7 @@ class Options:
         jack=Option(9999, _RESAMPLES, "The most subsets that delete-d takes."),
     )
     method: tuple[str, ...] = _both(
-        *_method("bca", [*methods.names(), "auto"], "Or a list. 'auto' suits small samples."),
+        *_method("bca", [*methods.names(), "t", "auto"], _METHODS),
         jack=_method("t", methods.names("jack"), "Or a list."),
     )
     confidence_level: tuple[float, ...] = _both(
@@ -96,7 +104,7 @@ class Options:
         None,
         None,
         f"{_GIVEN}. Rows with the same label are drawn, or deleted, together. With a list, each "
-        "combination of labels is one cluster: this is not two-way clustering.",
+        "combination of labels is one cluster, unless scheme='pigeonhole' crosses them.",
     )
     weights: Any = _both(None, None, f"{_GIVEN} that weights the rows within the statistic.")
     block: Any = _both(
@@ -115,12 +123,22 @@ class Options:
         "rows drawn. By default it gets the kind under which it keeps its meaning.",
     )
     block_kind: str = _boot(*_one_of(["circular", "moving", "stationary"]))
-    scheme: str = _boot(*_one_of(schemes.BOOTSTRAPS, "How resamples are made."))
+    scheme: Any = _boot(
+        "ordinary",
+        _scheme,
+        f"How resamples are made: one of {', '.join(map(repr, schemes.BOOTSTRAPS))}; or, for a "
+        "parametric bootstrap, a SciPy distribution to fit or a function ``simulate(data, rng)``.",
+    )
+    m: int | None = _boot(None, count(1), "The units in a subsample; else n ** (2 / 3).")
+    frequencies: Any = _both(None, None, f"{_GIVEN}: how many observations each row stands for.")
+    survey: Any = _both(None, survey.check, "A ``pdboot.Survey``. Groups are then its domains.")
     workers: int | None = _both(None, count(1, 1024), "Threads for built-in statistics.", "speed")
     executor: Any = _both(None, checks.executor, "An Executor for a slow function.", "speed")
     progress: bool | str = _both(
         "auto", checks.progress, "True, False, or after two seconds where someone watches.", "speed"
     )
+    fpc: Any = None  # these two, and the survey's other columns, are set from the Survey
+    replicates: Any = None
     contrast: str | None = None  # "difference" or "ratio"
     simultaneous: bool = False
     given: frozenset[str] = frozenset()  # those set to other than their default
@@ -131,9 +149,16 @@ class Options:
 
     @cached_property
     def scheme_type(self) -> type[Scheme]:
+        return schemes.chosen(self)
+
+    @property
+    def scheme_text(self) -> str:
+        """What messages call the scheme."""
+        if self.survey is not None:
+            return "a survey"
         if self.resampler == "jack":
-            return schemes.JACKKNIVES[self.kind]
-        return schemes.bootstrap(self.scheme, self.n_resamples == "exact", bool(self.block))
+            return f"kind={self.kind!r}"
+        return f"scheme={self.scheme!r}" if isinstance(self.scheme, str) else "a parametric scheme"
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
@@ -186,6 +211,7 @@ OPTIONS: dict[str, dict[str, Option]] = {
     key: {field.name: own for field in fields(Options) if (own := field.metadata.get(key))}
     for key in RESAMPLERS
 }
+_NOT_WITH_SURVEYS = {*DESIGNS, "block", "scheme", "m", "kind", "d"}
 _ELSEWHERE = {  # other libraries' names
     "rng": "seed random_state random_seed",
     "n_resamples": "n B R reps n_boot n_samples n_iter size",
@@ -193,13 +219,22 @@ _ELSEWHERE = {  # other libraries' names
     "workers": "n_jobs threads ncpus",
     "method": "ci_method type",
     "skipna": "dropna",
+    "frequencies": "freq freq_weights fweights counts",
 }
 
 
 def parse(resampler: str, keywords: Mapping[str, Any]) -> Options:
     accepted = OPTIONS[resampler]
     lists = {name: (accepted[name].default,) for name in ("method", "confidence_level")}
-    return _updated(resampler, lists, keywords, accepted)
+    options = _updated(resampler, lists, keywords, accepted)
+    if options.survey is not None:
+        for name in sorted(options.given & _NOT_WITH_SURVEYS):
+            fix = "pass it to the Survey instead" if name in DESIGNS[:3] else "leave it out"
+            raise ValueError(f"{name} does not combine with survey, which sets the design; {fix}")
+        options = dataclasses.replace(options, **options.survey._options())
+    if options.scheme_type.intervals and "method" not in options.given:
+        options = dataclasses.replace(options, method=options.scheme_type.intervals[:1])
+    return options
 
 
 def for_summary(options: Options, keywords: Mapping[str, Any]) -> Options:
@@ -209,7 +244,7 @@ def for_summary(options: Options, keywords: Mapping[str, Any]) -> Options:
     for name in keywords:
         if name in every and name not in accepted:
             raise TypeError(f"{name} was fixed when the fit was made; pass it to fit instead")
-    values = {name: getattr(options, name) for name in every}
+    values = {name: getattr(options, name) for name in (*every, *DESIGNS)}
     return _updated(options.resampler, values, keywords, accepted)
 
 

@@ -15,11 +15,13 @@ from pdboot._pipeline.batches import Batch
 from pdboot._pipeline.job import COUNTS, Name, Results
 from pdboot._pipeline.options import Options
 from pdboot._pipeline.second_level import Nested
+from pdboot._pipeline.simulated import Simulated
 from pdboot._pipeline.threads import Runner
 from pdboot._records import stored
 from pdboot._schemes.base import Need, Scheme
 from pdboot._schemes.deletions import Deleted, Derivatives
 from pdboot._schemes.design import Design
+from pdboot._schemes.parametric import Parametric
 from pdboot._statistics.functions import FunctionSample
 from pdboot._statistics.sample import Sample
 from pdboot._typing import Bools, Floats, Ints
@@ -45,6 +47,7 @@ class Part:
     second_level: dict[tuple[Any, ...], Floats] = field(default_factory=dict)
     jab: dict[str, tuple[Floats, Bools]] = field(default_factory=dict)  # by kind
     grown: bool = False  # whether n_resamples="auto" has settled on its size
+    model_notes: Any = 0  # on the fit of a parametric scheme's model
 
     sample: Sample | None = field(default=None, init=False)  # not stored
 
@@ -71,7 +74,8 @@ class Part:
             names = [batch.request.names[column] for column in used]
             codes = np.array(used).searchsorted(batch.columns)
         block = 0 if batch.design is None else batch.design.block
-        counts = self.request, batch.groups, batch.columns, codes, batch.n, batch.n_missing, block
+        sizes = batch.observations, batch.n_missing
+        counts = self.request, batch.groups, batch.columns, codes, *sizes, block
         return Results(columns | dict(zip(COUNTS, map(self.per_lane, counts), strict=True)), names)
 
     def clear(self) -> None:
@@ -109,7 +113,7 @@ class Part:
             units, freedom = map(self.per_lane, design.units_with_weight(layout.weights[rows]))
         defined = sample.finite & np.isfinite(estimate)
         notes = known_notes(design.independent_units, units, defined, sample.notes())
-        notes |= _notes.where(design.few_units, _notes.FEW_UNITS)
+        notes |= _notes.where(design.few_units or self._is_cut_off(options), _notes.FEW_UNITS)
         rounding, scheme = statistic.precision * np.abs(estimate), self.scheme(options)
         e = Evidence(statistic, scheme, estimate, rounding, notes, units, freedom, sample)
         e.unseen = sample.unseen()
@@ -117,13 +121,24 @@ class Part:
             self.supply(e, e.scheme.needs, runner)
         return e
 
+    def _is_cut_off(self, options: Options) -> bool:
+        """Whether it looks like a survey's total for a group, whose size is not really fixed."""
+        layout = self.batch.layout
+        designed = layout.weights is not None and options.strata is not None
+        grouped = layout.codes is not None and layout.frequencies is None
+        totals = getattr(self.batch.request.statistic, "totals", False)
+        return designed and grouped and totals and not self.batch.is_domain
+
     def supply(self, e: Evidence, needs: Need, runner: Runner) -> None:
         if Need.REPLICATES in needs:
             more = functools.partial(self._replicates, e.scheme, runner)
-            e.replicates = self.replicates = self._extended(self.replicates, more)
+            self.replicates = self._extended(self.replicates, more)
+            e.replicates = e.scheme.rescaled(e, self.replicates)
+            e.notes = e.notes | (e.scheme.doubts(e) | self.model_notes) * e.sound
         if Need.DELETIONS in needs and e.deleted is None:
             e.deleted = self.delete(e.scheme, runner)
-            e.tally, e.effective_units = e.deleted.tally, self._effective_units(e.scheme.design)
+            e.tally = e.scheme.tally(e, e.deleted)
+            e.effective_units = self._effective_units(e.scheme.design)
             e.high_moments = self._high_moments(e.deleted)
         if Need.DERIVATIVES in needs:
             if self.derivatives is None:
@@ -161,7 +176,11 @@ class Part:
                     e.second_level[method] = self.nest(e, method, options, runner)
 
     def _replicates(self, scheme: Scheme, runner: Runner, start: int) -> Floats:
-        values = runner.evaluate(self.bind(), scheme, start)
+        source: Any = self.bind()
+        if isinstance(scheme, Parametric):
+            source = Simulated.of(self.batch, scheme.model)
+            self.model_notes = self.per_lane(source.notes())
+        values = runner.evaluate(source, scheme, start)
         values[np.isinf(values)] = np.nan
         values[~self.bind().finite] = np.nan
         return values
@@ -188,13 +207,13 @@ class Part:
         if design.independent_units < 2:
             return np.full((self.lanes, strata[-1]), np.nan)
         if e.derivatives is not None:
-            influence = _arrays.deviations(e.derivatives.influence, strata)
+            influence = _arrays.deviations(e.derivatives.influence, strata, design.frequencies)
         else:
             held = self.deleted_singly or self.deleted
             if held is None or held.shifts.shape[-1] != strata[-1]:  # BCa made do with groups
                 held = self.deleted_singly = e.sample.deleted(runner.evaluate)
             influence = held.influence
-        return influence * _arrays.per_member(_arrays.sizes_of(strata), strata)
+        return influence * _arrays.per_member(design.blocks.stratum_sizes, strata)
 
     def nest(self, e: Evidence, method: str, options: Options, runner: Runner) -> SecondLevel:
         """The second level that the interval's record asks for."""

@@ -69,7 +69,7 @@ def _columns(part: Part, options: Options, held: Held, runner: Runner) -> Summar
 
 def _deletes_for_notes(part: Part, options: Options) -> bool:
     """A user's function is never called for the sake of a note alone."""
-    if options.resampler != "boot":
+    if options.resampler != "boot" and options.survey is None:
         return False
     held = bool(options.jab_kind) and part.deleted is not None
     return held or part.batch.request.statistic.function is None

@@ -47,7 +47,7 @@ class Nested:
         elif self.source == "jackknife":
             errors = self.sample.deleted(evaluate).tally.standard_error()
         elif self.source == "delta":
-            errors = _arrays.norm(self.sample.derivatives(evaluate).influence)
+            errors = self.sample.derivatives(evaluate).standard_error
         else:
             errors = _spread(self._replicates())
         return np.where(errors <= self.tolerance, 0.0, errors)
@@ -86,6 +86,7 @@ class Nested:
         """Apply ``work`` to the resamples as lanes, and move them back to the last axis."""
         sample, parts = self.sample, []
         ragged = sample.design.clusters is not None and (sample.ragged or self.formula is not None)
+        ragged |= sample.design.frequencies is not None
         step = 1 if ragged else _CHUNK // (sample.lanes * max(held, sample.design.units))
         for first, last in _arrays.spans(start, stop, step):
             values = work(self._below(first, last), self._as_lanes(self.estimate, last - first))

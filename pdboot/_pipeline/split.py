@@ -40,7 +40,7 @@ def obstacles(options: Options, statistics: Sequence[Statistic]) -> Iterator[tup
     for statistic in statistics:
         if not isinstance(statistic, OfSums):
             yield statistic.name, f"use {', '.join(moments)} or a smooth formula of those"
-    for name in ("strata", "cluster", "block"):
+    for name in ("survey", "strata", "cluster", "block", "frequencies"):
         if getattr(options, name) is not None:
             yield name, "leave it out"
     allowed = methods.names(options.resampler, lambda interval: interval.from_replicates)
@@ -53,8 +53,12 @@ def obstacles(options: Options, statistics: Sequence[Statistic]) -> Iterator[tup
         yield "jab='plain'", "use 'corrected'"
     if options.kind != "delete-1":
         yield f"kind={options.kind!r}", "use 'delete-1'"
-    if options.scheme_type.of(_design(2), np.zeros(1, np.uint64), False, options).draws is None:
-        yield f"scheme={options.scheme!r}", "use 'ordinary'"
+    scheme = options.scheme_type
+    if (
+        scheme.intervals
+        or scheme.of(_design(2), np.zeros(1, np.uint64), False, options).draws is None
+    ):
+        yield options.scheme_text, "use 'ordinary'"
 
 
 class Rows(NamedTuple):

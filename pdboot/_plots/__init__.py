@@ -50,7 +50,8 @@ def plot(
 def _check(fit: "Fit", kind: str, n_labels: Any, options: dict[str, Any]) -> None:
     if kind not in _KINDS:
         raise ValueError(f"kind must be one of {', '.join(map(repr, _KINDS))}, got {kind!r}")
-    if kind == "jab" and not fit._job.options.scheme_type.has_jab:
+    chosen = fit._job.options
+    if kind == "jab" and not (chosen.scheme_type.has_jab and chosen.frequencies is None):
         raise ValueError(
             "kind='jab' needs replicates that lack a unit, and this is a weighted bootstrap or a "
             "jackknife fit; use .boot.fit with the ordinary scheme, or kind='influence'"

@@ -7,6 +7,7 @@ import scipy
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from pdboot import _arrays
 from pdboot._plots import canvas
 from pdboot._plots.scales import Scale
 from pdboot._plots.selection import Shown, interval_names
@@ -33,10 +34,12 @@ class Values(NamedTuple):
 
 
 def _values(shown: Shown) -> Values:
-    if shown.options.resampler == "jack":
+    if shown.options.resampler == "jack" and shown.options.survey is None:
         # Leave-one-out values lie far closer together than the interval, and would be one spike.
         values = shown.read(lambda e: e.scheme.pseudovalues(e))  # type: ignore[attr-defined]
         noun, chances = "pseudovalues", np.ones(len(values))
+        if (design := shown.source.design) and shown.options.kind != "delete-d" and len(values):
+            chances = _arrays.counted(chances, design.frequencies)
     else:
         values = shown.read(lambda e: e.replicates)
         noun, chances = "replicates", shown.read(lambda e: e.chances)

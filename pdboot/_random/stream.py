@@ -22,6 +22,10 @@ class Purpose(enum.IntEnum):
     SUBSETS = 4
     GROUPING = 5
     BAYESIAN = 6
+    RAO_WU = 7
+    FACTORS = 8
+    SIMULATIONS = 9
+    COUNTED = 10
 
 
 def word(keys: Keys, counters: Any) -> Keys:

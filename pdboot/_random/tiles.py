@@ -126,7 +126,7 @@ class Tiles:
         for ids, lo, mid, hi, left, right in self._levels:
             node_keys = word(word(keys[:, None], ids)[:, None], np.arange(start, stop)[:, None])
             trials = edges[..., hi] - edges[..., lo]
-            drawn = _binomials(node_keys, trials, np.minimum(left, right) / (left + right))
+            drawn = large_binomials(node_keys, trials, np.minimum(left, right) / (left + right))
             edges[..., mid] = edges[..., lo] + np.where(left <= right, drawn, trials - drawn)
         return edges
 
@@ -179,8 +179,8 @@ def _row_starts(shape: tuple[int, int, int]) -> Ints:
     return (np.arange(shape[0] * shape[1]) * shape[2]).reshape(*shape[:2], 1)
 
 
-def _binomials(keys: Keys, trials: Ints, p: Floats) -> Ints:
-    """Attempt a of the rejection sampler reads words 2a and 2a + 1."""
+def large_binomials(keys: Keys, trials: Ints, p: Floats) -> Ints:
+    """For trials * p >= 10. Attempt a of the rejection sampler reads words 2a and 2a + 1."""
     drawn = np.empty(keys.size, np.int64)
     pending = np.arange(keys.size)
     flat: list[Array] = [v.ravel() for v in np.broadcast_arrays(keys, trials.astype(float), p)]

@@ -16,6 +16,7 @@ from pdboot._records import stored
 from pdboot._results import cells, table
 from pdboot._results.cells import Field, Lanes, Slot, Target
 from pdboot._results.fits import BootstrapFit, JackknifeFit
+from pdboot._results.hints import hints
 
 # Fits pickled in format 0 name their class by this module.
 GridBootstrapFit, GridJackknifeFit = BootstrapFit, JackknifeFit
@@ -55,7 +56,7 @@ class Grid:
             pieces.append(Piece(lanes.target, slots, fields, arrays))
         result = self.of_pieces(pieces, options)
         notes = np.concatenate([lanes.found["note"].ravel() for lanes in results])
-        _notes.report(notes, options.weights is not None)
+        _notes.report(notes, hints(options))
         return result
 
     def of_pieces(self, pieces: Sequence[Piece], options: Options) -> xr.Dataset:

@@ -51,6 +51,15 @@ class Estimate(NamedTuple):
         """Equal for estimates that share their resamples."""
         return None if self.design is None else (self.design.block, self.rows().tobytes())
 
+    def partners(self, options: Options) -> Any:
+        """Equal for estimates whose replicates vary together as they themselves do."""
+        if options.survey is not None:
+            return None
+        if not options.scheme_type.simulates:
+            return self.draws()
+        whole_rows = self.part.batch.request.statistic.whole_rows
+        return self.draws(), None if whole_rows else self.name.column
+
     def scheme(self, options: Options) -> Scheme:
         """Of its own stream alone."""
         scheme = self.part.scheme(options)
@@ -143,10 +152,10 @@ class Fit:
     def cov(self) -> pd.DataFrame:
         """The covariance matrix of the estimates, with ``se`` squared on its diagonal.
 
-        It is zero between groups, which are resampled independently. It is missing between
-        estimates that do not share resamples, because their columns lack different rows or have
-        different block lengths; drop incomplete rows first, or use ``pdboot.stats.rows``. Times are
-        counted in their column's unit, microseconds or finer.
+        It is zero between groups, which are resampled independently, except in a survey. It is
+        missing between estimates that do not share resamples, because their columns lack different
+        rows, have different block lengths or are simulated apart; drop incomplete rows first, or
+        use ``pdboot.stats.rows``. Times are counted in their column's unit, microseconds or finer.
 
         Examples
         --------
@@ -158,12 +167,13 @@ class Fit:
         estimates = self._estimates()
         schedule.check_kept(len(estimates) ** 2)
         groups = np.array([estimate.group for estimate in estimates])
-        matrix = np.where(groups[:, None] == groups, np.nan, 0.0)
+        related = (groups[:, None] == groups) | (self._job.options.survey is not None)
+        matrix = np.where(related, np.nan, 0.0)
         se = self._results.lanes["se"][self._results.order()]
         sharing: dict[Any, list[int]] = {}
         for i, e in enumerate(estimates):
             if e.design is not None and np.isfinite(se[i]):
-                sharing.setdefault(e.draws(), []).append(i)
+                sharing.setdefault(e.partners(self._job.options), []).append(i)
         evidence = functools.cache(lambda part: self._read(part, lambda e: e))
         for members in sharing.values():
             lanes = [(evidence(estimates[i].part), estimates[i].lane) for i in members]
@@ -294,6 +304,7 @@ class Fit:
     def _title(self) -> str:
         chosen, count = self._job.options, len(self._results.lanes["name"])
         how = [chosen.kind] if chosen.resampler == "jack" else []
+        how = how if chosen.survey is None else [f"survey, {chosen.survey.kind or 'by its design'}"]
         if chosen.scheme_type.random:
             how += [f"n_resamples={chosen.n_resamples}", f"rng={chosen.rng}"]
         return f"{type(self).__name__} of {count} estimate{'s' * (count != 1)} ({', '.join(how)})"

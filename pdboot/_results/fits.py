@@ -51,10 +51,10 @@ class BootstrapFit(Fit):
         if estimate.design is None:
             return np.empty((0, 0), np.intp)
         scheme = estimate.scheme(self._job.options)
-        if not scheme.whole:
+        if not scheme.whole or scheme.simulates or scheme.design.frequencies is not None:
             raise ValueError(
-                f"scheme={self._job.options.scheme!r} weights the rows and draws none, so there "
-                "are no indices; fit with scheme='ordinary' for those"
+                "this fit weights the rows and draws none, or makes new ones, so there are no "
+                "indices; fit with scheme='ordinary' and without frequencies for those"
             )
         design = scheme.design
         check_kept(scheme.size * design.rows)

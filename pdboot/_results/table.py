@@ -13,6 +13,8 @@ from pdboot._arrays import classes
 from pdboot._inference.summary import Summary
 from pdboot._pipeline.job import Name, Results
 from pdboot._pipeline.options import OPTIONS, Options
+from pdboot._results.hints import hints
+from pdboot._schemes.parametric import is_distribution
 from pdboot._typing import Array, Floats, Ints
 from pdboot._version import __version__
 
@@ -46,7 +48,7 @@ def build(
         for name in shown(lanes, options)
     }
     if not quiet:
-        _notes.report(found["note"], options.weights is not None)
+        _notes.report(found["note"], hints(options))
     if _has_times(results.names):
         for name in found.keys() & MEASURES:
             found[name] = _restored(found[name], results.names, codes, name)
@@ -170,6 +172,10 @@ def record(options: Options) -> dict[str, Any]:
     names = [name for name, option in options_of if option.stage != "speed" and name != "rng"]
     names += ["contrast", "simultaneous"] if options.contrast else []
     recorded = {name: _plain(getattr(options, name)) for name in names}
+    if options.survey is not None:
+        parts = options.survey._asdict() | {"replicates": options.replicates}
+        parts["fpc"] = options.survey.fpc if options.fpc is None else options.fpc
+        recorded["survey"] = {name: _plain(value) for name, value in parts.items()}
     return {
         "version": __version__,
         "resampler": options.resampler,
@@ -187,4 +193,5 @@ def _plain(value: Any) -> Any:
     if isinstance(value, tuple | list) and 0 < len(value) <= 16:
         items = [_plain(item) for item in value]
         return items[0] if len(items) == 1 else items
-    return f"<{getattr(value, '__name__', type(value).__name__)}>"
+    name = value.name if is_distribution(value) else getattr(value, "__name__", None)
+    return f"<{name or type(value).__name__}>"

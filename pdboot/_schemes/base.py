@@ -11,6 +11,7 @@ import numpy as np
 
 from pdboot import _kernels, _notes
 from pdboot._arrays import joined, spans
+from pdboot._schemes.deletions import Deleted, Tally
 from pdboot._schemes.design import Design
 from pdboot._schemes.distribution import Distribution
 from pdboot._typing import Array, Floats, Ints, Keys
@@ -64,10 +65,15 @@ class Scheme(ABC):
     has_jab: ClassVar[bool] = False  # whether jab_se is defined
     skewness: ClassVar[float] = 1  # of a unit's multiplier in a large sample; BCa allows for it
     fails_on: ClassVar[tuple[str, ...]] = ("extreme",)  # roughnesses that get the note nonsmooth
+    intervals: ClassVar[tuple[str, ...]] = ()  # if only some suit it; the first is its default
+    simulates: ClassVar[bool] = False  # it makes new rows, and has no multipliers
 
     @abstractmethod
     def multipliers(self, start: int, stop: int) -> Array:
-        """(streams, resamples, units): uint8 counts if ``whole``, and float64 weights if not."""
+        """(streams, resamples, units): uint8 counts if ``whole``, and float64 weights if not.
+
+        Under frequencies, counts are int64, and each stands for all of its row's observations.
+        """
 
     @classmethod
     def of(cls, design: Design, streams: Keys, compiled: bool, options: Options) -> Self:
@@ -100,6 +106,18 @@ class Scheme(ABC):
         se = np.where(constant, 0.0, np.where(usable, found.sd, np.nan))
         return Errors(bias, se, notes, offset=bias)
 
+    def rescaled(self, e: Evidence, values: Floats) -> Floats:
+        """The replicates, from the statistic's values on all the resamples."""
+        return values
+
+    def doubts(self, e: Evidence) -> Any:
+        """The notes that its replicates show to be due in one group."""
+        return 0
+
+    def tally(self, e: Evidence, deleted: Deleted) -> Tally | None:
+        """What deletions tell of the statistic's error under this scheme; None if nothing."""
+        return deleted.tally
+
     def values(self, e: Evidence) -> Floats:
         """What a fit shows as its replicates."""
         return e.replicates
@@ -114,7 +132,7 @@ class Scheme(ABC):
     @property
     def draws(self) -> int | None:
         """The sum of a resample's multipliers; None if it varies, as only real ones' may."""
-        return self.design.units
+        return self.design.size
 
     @property
     def spread(self) -> float:
@@ -127,8 +145,13 @@ class Scheme(ABC):
         return None
 
     @property
+    def in_bytes(self) -> bool:
+        """Whether the kernels that read counts as bytes may be used."""
+        return self.compiled and self.whole and self.design.frequencies is None
+
+    @property
     def chunk(self) -> int:
-        return COMPILED_CHUNK if self.compiled and self.whole else NUMPY_CHUNK
+        return COMPILED_CHUNK if self.in_bytes else NUMPY_CHUNK
 
     @property
     def step(self) -> int:

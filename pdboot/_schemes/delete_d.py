@@ -10,11 +10,12 @@ import numpy as np
 
 from pdboot import _arrays, _notes
 from pdboot._caching import cached_property
+from pdboot._random.counted import without_replacement
 from pdboot._random.stream import Purpose, below, resample_keys, word
 from pdboot._schemes.base import Errors, Evidence, Options, Scheme
 from pdboot._schemes.design import Design
 from pdboot._schemes.jackknife import settled
-from pdboot._typing import Counts, Floats, Ints, Keys
+from pdboot._typing import Array, Counts, Floats, Ints, Keys
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +27,12 @@ class DeleteD(Scheme):
 
     @classmethod
     def of(cls, design: Design, streams: Keys, compiled: bool, options: Options) -> Self:
-        n, most = design.units, int(options.n_resamples)
+        n, most = design.size, int(options.n_resamples)
         # Between sqrt(n) and n, as consistency for quantiles requires.
         d = options.d or int(np.clip(round(n ** (2 / 3)), 1, max(1, n - 1)))
         subsets = 0 if d >= n else math.comb(n, min(d, n - d, 33))
+        if subsets and design.frequencies is not None:  # its subsets are not listed one by one
+            return cls(design, streams, compiled, most, d, listed=False)
         return cls(design, streams, compiled, min(subsets, most), d, subsets <= most)
 
     @classmethod
@@ -47,7 +50,7 @@ class DeleteD(Scheme):
 
     @classmethod
     def check(cls, designs: list[Design], options: Options, complete: bool) -> None:
-        most, d = max((design.units for design in designs), default=0), options.d
+        most, d = max((design.size for design in designs), default=0), options.d
         if complete and d and 1 < most <= d:
             raise ValueError(f"d must be below the number of units, {most}, got {d}; lower it")
 
@@ -68,7 +71,7 @@ class DeleteD(Scheme):
 
     @property
     def draws(self) -> int:
-        return self.design.units - self.d
+        return self.design.size - self.d
 
     @property
     def _chosen(self) -> int:
@@ -79,7 +82,13 @@ class DeleteD(Scheme):
     def _listing(self) -> Ints:
         return np.array(list(itertools.combinations(range(self.design.units), self._chosen)))
 
-    def multipliers(self, start: int, stop: int) -> Counts:
+    def multipliers(self, start: int, stop: int) -> Array:
+        if (frequencies := self.design.frequencies) is not None:
+            keys = resample_keys(self.streams, Purpose.SUBSETS, start, stop)
+            taken = without_replacement(keys.ravel(), frequencies, self._chosen)
+            return (frequencies - taken if self._chosen == self.d else taken).reshape(
+                *keys.shape, -1
+            )
         chosen = np.zeros((len(self.streams), stop - start, self.design.units), np.uint8)
         if self.listed:
             np.put_along_axis(chosen, self._listing[None, start:stop], 1, axis=-1)

@@ -19,6 +19,19 @@ MOST_GROUPS = 1000  # of a grouped jackknife
 class Derivatives(NamedTuple):
     influence: Floats  # (lanes, units): the first derivatives by each unit's count
     bias: Floats  # half the sum of the second derivatives
+    counts: Ints | None = None  # the observations that share each derivative
+
+    @property
+    def standard_error(self) -> Floats:
+        return _arrays.norm(self.influence, self.counts)
+
+    @property
+    def acceleration(self) -> Floats:
+        """Davison and Hinkley (1997), (5.23)."""
+        scaled = self.influence / _arrays.magnitude(self.influence)[:, None]
+        counted = _arrays.counted(scaled, self.counts)
+        squares, cubes = np.einsum("lj,lj->l", scaled, counted), (scaled**2 * counted).sum(axis=-1)
+        return np.where(squares == 0, 0.0, cubes / (6 * squares**1.5))
 
 
 @stored("deleted")
@@ -33,17 +46,26 @@ class Deleted:
     strata: Ints  # offsets into the deletions
     members: Ints | None = None  # each unit's deletion, where several units go at once
     values: Floats | None = None  # where known: without an outlier, estimate + shift is rounding
+    counts: Ints | None = None  # the observations whose deletions give each shift
+
+    @property
+    def deviations(self) -> Floats:
+        return _arrays.deviations(self.shifts, self.strata, self.counts)
+
+    @property
+    def kept_share(self) -> Floats:
+        return _arrays.kept_share(self.strata, self.counts)
 
     @property
     def influence(self) -> Floats:
         """What one more draw of each unit adds to the statistic, to first order."""
-        influence = _arrays.deviations(self.shifts, self.strata)
-        influence *= -_arrays.kept_share(self.strata)
+        influence = self.deviations
+        influence *= -self.kept_share
         return influence
 
     @cached_property
     def tally(self) -> "Tally":
-        return Tally.of(self.shifts, self.strata)
+        return Tally.of(self.shifts, self.strata, self.counts)
 
 
 class Tally(NamedTuple):
@@ -57,18 +79,20 @@ class Tally(NamedTuple):
     fourths: Floats
 
     @classmethod
-    def of(cls, values: Floats, strata: Ints) -> "Tally":
-        sizes = _arrays.sizes_of(strata)
-        means = _arrays.segment_sums(values, strata) / sizes
+    def of(cls, values: Floats, strata: Ints, counts: Ints | None = None) -> "Tally":
+        def sums(terms: Floats) -> Floats:
+            return _arrays.segment_sums(_arrays.counted(terms, counts), strata)
+
+        sizes = _arrays.sizes_of(strata, counts)
+        means = sums(values) / sizes
         scaled = values - _arrays.per_member(means, strata)
         reach = np.maximum(scaled.max(axis=-1), -scaled.min(axis=-1))
         scaled /= np.where(reach == 0, 1, reach)[:, None]
         powers = scaled * scaled
-        squares = _arrays.segment_sums(powers, strata)
+        squares = sums(powers)
         scaled *= powers
         powers *= powers
-        cubes, fourths = _arrays.segment_sums(scaled, strata), _arrays.segment_sums(powers, strata)
-        return cls(sizes, means, reach, squares, cubes, fourths)
+        return cls(sizes, means, reach, squares, sums(scaled), sums(powers))
 
     @classmethod
     def merged(cls, parts: Sequence["Tally"]) -> "Tally":
@@ -106,13 +130,6 @@ class Tally(NamedTuple):
         return np.where(flat, 0.0, -cubes / (6 * squares**1.5))
 
 
-def acceleration(influence: Floats) -> Floats:
-    """The same from influence values: Davison and Hinkley (1997), (5.23)."""
-    scaled = influence / _arrays.magnitude(influence)[:, None]
-    squares = np.einsum("lj,lj->l", scaled, scaled)
-    return np.where(squares == 0, 0.0, (scaled**3).sum(axis=-1) / (6 * squares**1.5))
-
-
 def random_groups(strata: Ints, stream: Keys, count: int) -> tuple[Ints, Ints]:
     """About ``count`` groups of units within strata: each unit's group, and the groups' strata.
 
@@ -136,22 +153,23 @@ def random_groups(strata: Ints, stream: Keys, count: int) -> tuple[Ints, Ints]:
     return members, offsets
 
 
-def pooled_factors(strata: Ints) -> Floats:
+def pooled_factors(plain: Deleted) -> Floats:
     """JKn's shifts over plain deletion's, for a statistic that pools the strata."""
-    sizes = _arrays.sizes_of(strata)
-    return sizes / np.maximum(sizes - 1, 1) * (1 - 1 / strata[-1])
+    sizes = _arrays.sizes_of(plain.strata, plain.counts)
+    return sizes / np.maximum(sizes - 1, 1) * (1 - 1 / sizes.sum())
 
 
-def as_reweighted(shifts: Floats, strata: Ints, factors: Floats) -> Floats:
+def as_reweighted(plain: Deleted, factors: Floats) -> Floats:
     """From plain deletions to JKn's, which give the deleted unit's weight to its stratum.
 
     ``factors`` is 1 for a statistic that weighs the strata itself, up to ``pooled_factors``.
     """
-    alone = _arrays.per_member(_arrays.sizes_of(strata) == 1, strata)
-    spread = np.where(alone, 0, _arrays.deviations(shifts, strata))
-    gap = np.where(_arrays.sizes_of(strata) > 1, pooled_factors(strata) - 1, 0)
+    shifts, strata, alone = plain.shifts, plain.strata, plain.kept_share == 0
+    spread = np.where(alone, 0, plain.deviations)
+    gap = np.where(_arrays.sizes_of(strata, plain.counts) > 1, pooled_factors(plain) - 1, 0)
     pools = ((factors - 1) * gap).sum(axis=-1, keepdims=True) > (gap * gap).sum() / 2
     # Plain deletion also shrinks a stratum's share of a pool. Over all strata that cancels.
-    mean = np.nansum(shifts, axis=-1, keepdims=True) / (~np.isnan(shifts)).sum(-1, keepdims=True)
+    known = _arrays.counted(~np.isnan(shifts), plain.counts)
+    mean = np.nansum(shifts * known, axis=-1, keepdims=True) / known.sum(-1, keepdims=True)
     level = np.where(pools, mean, shifts - spread)
     return np.where(alone, 0, spread * _arrays.per_member(factors, strata) + level)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,7 @@ class Design:
     clusters: Ints | None = None  # offsets into the rows; empty ones occur in paired contrasts
     block: int = 0  # units
     block_kind: str = "circular"
+    frequencies: Ints | None = None  # the observations that each row stands for; all at least 1
 
     @property
     def units(self) -> int:
@@ -32,6 +34,20 @@ class Design:
     @property
     def rows(self) -> int:
         return self.units if self.clusters is None else int(self.clusters[-1])
+
+    @cached_property
+    def stratum_sizes(self) -> Ints:
+        """In units, each as often as its frequency."""
+        return _arrays.sizes_of(self.strata, self.frequencies)
+
+    @property
+    def size(self) -> int:
+        return self.units if self.frequencies is None else int(self.stratum_sizes.sum())
+
+    @property
+    def as_observed(self) -> Array:
+        """The multipliers of the data itself."""
+        return np.ones(self.units, np.uint8) if self.frequencies is None else self.frequencies
 
     @property
     def stratified(self) -> bool:
@@ -55,7 +71,7 @@ class Design:
         That is near-equal, separate blocks as clusters or, without ``block``, each unit alone.
         """
         if not self.block:
-            return Design(self.strata)
+            return Design(self.strata, frequencies=self.frequencies)
         count = max(1, self.units // self.block)
         return Design(np.array([0, count]), np.arange(count + 1) * self.units // count)
 
@@ -74,7 +90,7 @@ class Design:
     @cached_property
     def independent_units(self) -> int:
         clusters = self.jackknife_design.clusters
-        return self.units if clusters is None else int(np.count_nonzero(_arrays.sizes_of(clusters)))
+        return self.size if clusters is None else int(np.count_nonzero(_arrays.sizes_of(clusters)))
 
     @property
     def freedom(self) -> int:
@@ -82,21 +98,26 @@ class Design:
 
     @cached_property
     def few_units(self) -> bool:
-        if self.stratified and _arrays.sizes_of(self.strata).min() < FEW_IN_STRATUM:
+        if self.stratified and self.stratum_sizes.min() < FEW_IN_STRATUM:
             return True
         return self.jackknife_design.clusters is not None and self.independent_units < FEW_CLUSTERS
 
     def units_with_weight(self, weights: Floats) -> tuple[Ints, Ints]:
         """For ``weights`` (lanes, rows), the units that have any, and their degrees of freedom."""
         design = self.jackknife_design
-        by_stratum = _arrays.segment_sums((design.totals(weights) > 0).astype(int), design.strata)
-        units = by_stratum.sum(axis=-1)
-        return units, np.maximum(1, units - np.count_nonzero(by_stratum, axis=-1))
+        occupied = _arrays.counted((design.totals(weights) > 0).astype(int), self.frequencies)
+        occupied = _arrays.segment_sums(occupied, design.strata)
+        return occupied.sum(axis=-1), self.freedom_of(occupied)
+
+    def freedom_of(self, occupied: Ints) -> Any:
+        """If so many units of each stratum have weight."""
+        return np.maximum(1, occupied.sum(axis=-1) - np.count_nonzero(occupied, axis=-1))
 
     def effective_units(self, weights: Floats) -> Floats:
         """Kish's (1965) number of equal units that would give a mean as much precision."""
         totals = self.jackknife_design.totals(weights)
-        return (totals.sum(axis=-1) / _arrays.norm(totals)) ** 2
+        weight = _arrays.counted(totals, self.frequencies).sum(axis=-1)
+        return (weight / _arrays.norm(totals, self.frequencies)) ** 2
 
     def unit_of_row(self) -> Ints:
         return self.per_row(np.arange(self.units))
@@ -122,6 +143,11 @@ class Design:
         strata = self.strata if len(units) == self.units else np.array([0, len(units)])
         design = replace(self, strata=strata, clusters=_arrays.offsets_of(sizes))
         return _arrays.ranges(self.clusters[units], sizes), design
+
+    def recounted(self, counts: Ints) -> tuple[Ints, "Design"]:
+        """For a resample of counted rows, those that it holds and their design."""
+        strata = _arrays.offsets_of(_arrays.segment_sums((counts > 0).astype(int), self.strata))
+        return np.flatnonzero(counts), Design(strata, frequencies=counts[counts > 0])
 
     def in_blocks(self, length: int, kind: str) -> "Design":
         return replace(self, block=min(length, self.units), block_kind=kind) if length else self

@@ -1,16 +1,24 @@
 """The schemes by name: the values of ``.boot``'s option ``scheme``, and of ``.jack``'s ``kind``."""
 
-from pdboot._schemes.base import Scheme
+from pdboot._schemes.base import Options, Scheme
 from pdboot._schemes.bayesian import Bayesian
 from pdboot._schemes.blocks import Blocks
+from pdboot._schemes.counted import Counted
 from pdboot._schemes.delete_d import DeleteD
 from pdboot._schemes.exact import Exact
 from pdboot._schemes.jackknife import DeleteOne, Infinitesimal
 from pdboot._schemes.ordinary import Ordinary
+from pdboot._schemes.parametric import Parametric
+from pdboot._schemes.pigeonhole import Pigeonhole
+from pdboot._schemes.replicate_weights import Supplied
+from pdboot._schemes.subsample import Subsample
+from pdboot._schemes.survey import JKn, RaoWu
 
 BOOTSTRAPS: dict[str, type[Scheme]] = {
     "ordinary": Ordinary,
     "bayesian": Bayesian,
+    "subsample": Subsample,
+    "pigeonhole": Pigeonhole,
 }
 JACKKNIVES: dict[str, type[Scheme]] = {
     "delete-1": DeleteOne,
@@ -19,8 +27,16 @@ JACKKNIVES: dict[str, type[Scheme]] = {
 }
 
 
-def bootstrap(name: str, exact: bool, blocks: bool) -> type[Scheme]:
-    """The ordinary bootstrap has two more forms, which other options ask for."""
-    if name == "ordinary" and (exact or blocks):
-        return Exact if exact else Blocks
-    return BOOTSTRAPS[name]
+def chosen(options: Options) -> type[Scheme]:
+    """Some schemes have no name, as other options ask for them."""
+    if options.survey is not None:
+        return Supplied if options.survey.kind else RaoWu if options.resampler == "boot" else JKn
+    if options.resampler == "jack":
+        return JACKKNIVES[options.kind]
+    if not isinstance(options.scheme, str):
+        return Parametric
+    if options.scheme != "ordinary":
+        return BOOTSTRAPS[options.scheme]
+    if options.frequencies is not None:
+        return Counted
+    return Exact if options.n_resamples == "exact" else Blocks if options.block else Ordinary

@@ -50,6 +50,11 @@ class Statistic(Arithmetic):
     def takes_each_column(self) -> bool:
         return not self.whole_rows and (not self.columns or EACH in self.columns)
 
+    @property
+    def only_extremes(self) -> bool:
+        """Whether it rests on minima and maxima alone, so that its error may shrink as 1 / n."""
+        return self.roughness == "extreme"
+
     def reads(self, column: Hashable = EACH) -> tuple[Hashable, ...]:
         """The labels of what it reads, if it is applied to ``column``."""
         labels = self.columns or (EACH,) * (not self.whole_rows)

@@ -58,12 +58,12 @@ class CurveSample(RowSample):
         return 1.0 if self.sorted_weights is None else self.sorted_weights
 
     def at(self, multipliers: Array) -> Floats:
-        if self.compiled and multipliers.dtype.kind != "f":
+        if self.compiled and multipliers.dtype == np.uint8:
             return self._walk(multipliers)
         return self.area(self.mass(multipliers), self.positive[:, None], self.ends[:, None])
 
     def replicates(self, scheme: Scheme, start: int, stop: int) -> Floats:
-        if not (scheme.compiled and scheme.whole):
+        if not scheme.in_bytes:
             return super().replicates(scheme, start, stop)
         spans = _arrays.spans(start, stop, scheme.step)
         return _arrays.joined([self._walk(scheme.multipliers(*span)) for span in spans])

@@ -135,7 +135,7 @@ class FunctionSample(Sample):
         return _CALL + 10 * rows
 
     def replicates(self, scheme: Scheme, start: int, stop: int) -> Floats:
-        if not scheme.whole:
+        if not scheme.whole or self.design.frequencies is not None:
             return super().replicates(scheme, start, stop)
         step = 1 if scheme.draws is None else _BATCH // (len(self.streams) * self.design.units)
         spans = _arrays.spans(start, stop, step)
@@ -170,16 +170,18 @@ class FunctionSample(Sample):
             results.append(call(drawn[None], design.unit_of_row(), weights))
         return _arrays.joined(results)
 
-    def of_units(self, units: Ints, streams: Keys) -> Sample:
+    def of_units(self, units: Ints, streams: Keys, counted: Design | None = None) -> Sample:
         drawn, design = self.design.expand(units if self.design.clusters is None else units[0, 0])
         rows, count = self._rows, len(self.evaluators)
         rows = np.tile(np.arange(self.design.rows), (count, 1)) if rows is None else rows
         rows = take_resamples(rows, drawn.reshape(*units.shape[:2], -1))
         which = np.repeat(np.arange(count).reshape(len(units), 1, -1), units.shape[1], axis=1)
         evaluators = [self.evaluators[i] for i in which.ravel()]
+        design = counted or design
         sample = FunctionSample(self.statistic, design, streams, lambda: evaluators, rows)
         every = np.broadcast_to(np.arange(design.units), (len(streams), 1, design.units))
-        sample.estimate = sample._call(every)[:, 0]
+        counts = None if counted is None else counted.as_observed[None, None]
+        sample.estimate = sample._call(every, counts)[:, 0]
         return sample
 
     def _factors(self, plain: Deleted) -> Floats:
@@ -189,7 +191,7 @@ class FunctionSample(Sample):
         effect of a draw; plain deletion of the same two units should agree.
         """
         strata = plain.strata
-        most = pooled_factors(strata)
+        most = pooled_factors(plain)
         factors = np.tile(most, (self.lanes, 1))
         if plain.members is not None:
             return factors

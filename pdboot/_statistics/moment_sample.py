@@ -29,21 +29,28 @@ class MomentSample(Sample):
     def __init__(self, form: Form, features: Floats, design: Design, streams: Keys) -> None:
         super().__init__(form.statistic, design, streams)
         self.form, self.features = form, features
-        self._sums = features.sum(axis=-1, keepdims=True)
-        self._rows = form.rows(self._sums, design.units)
+        self._sums = self._counted(features).sum(axis=-1, keepdims=True)
+        self._rows = form.rows(self._sums, design.size)
         self.finite = np.asarray(np.isfinite(self._sums).all(axis=(1, 2)))
 
     @classmethod
     def of_rows(
         cls, statistic: Any, design: Design, streams: Keys, values: Floats, weights: Floats | None
     ) -> Sample:
-        weight = np.full(len(values), float(design.rows)) if weights is None else weights.sum(-1)
-        form = statistic.form(values, weight, weights is not None)
+        counts, typical, mass = design.frequencies, values, weights
+        if counts is not None:
+            typical = np.concatenate([values, values[..., _evenly(counts)]], axis=-1)
+            mass = (np.ones((len(values), 1)) if weights is None else weights) * counts
+        weight = np.full(len(values), float(design.rows)) if mass is None else mass.sum(-1)
+        form = statistic.form(typical, weight, weights is not None)
         features = form.features(values, weights, sized=design.clusters is not None)
         sample = cls(form, design.totals(features), design, streams)
-        raw = values if weights is None else values * weights[:, None]
-        sample.estimate = form.estimate(sample._sums, design.units, lambda: raw.sum(axis=-1))
+        raw = values if mass is None else values * mass[:, None]
+        sample.estimate = form.estimate(sample._sums, design.size, lambda: raw.sum(axis=-1))
         return sample
+
+    def _counted(self, by_unit: Floats) -> Floats:
+        return _arrays.counted(by_unit, self.design.frequencies)
 
     @cached_property
     def estimate(self) -> Floats:
@@ -59,7 +66,7 @@ class MomentSample(Sample):
         return self.form.value(sums, self._rows)
 
     def replicates(self, scheme: Scheme, start: int, stop: int) -> Floats:
-        if scheme.draws is None:
+        if scheme.draws is None and (scheme.whole or self.features.shape[1] == self.form.width):
             return super().replicates(scheme, start, stop)
         sums, draws = scheme.sums(self.features, start, stop), scheme.draws
         return self._of_counts(sums, draws) if scheme.whole else self.form.value(sums, self._rows)
@@ -67,14 +74,16 @@ class MomentSample(Sample):
     def _of_counts(self, sums: Floats, draws: Any) -> Floats:
         """Fewer units are scaled back up to n, as survey estimates of a total are."""
         rows = self.form.rows(sums, draws)
-        if np.any(draws != self.design.units):
-            sums = sums * (self.design.units / np.atleast_2d(draws))[:, None]
+        if np.any(draws != self.design.size):
+            sums = sums * (self.design.size / np.atleast_2d(draws))[:, None]
         return self.form.value(sums, rows)
 
-    def of_units(self, units: Ints, streams: Keys) -> Sample:
+    def of_units(self, units: Ints, streams: Keys, counted: Design | None = None) -> Sample:
         lanes = np.repeat(np.arange(self.lanes).reshape(len(units), 1, -1), units.shape[1], axis=1)
         features = take_resamples(self.features, units)
-        return MomentSample(self.form.take(lanes.ravel()), features, self.design, streams)
+        return MomentSample(
+            self.form.take(lanes.ravel()), features, counted or self.design, streams
+        )
 
     @property
     def linear(self) -> bool:
@@ -89,7 +98,7 @@ class MomentSample(Sample):
         return pairs[:, :1], pairs[:, 1:]
 
     def trials(self) -> tuple[Any, Any] | None:
-        return self.form.trials(self.features)
+        return self.form.trials(self._counted(self.features))
 
     def unseen(self) -> Floats | None:
         return self.form.unseen(self._sums, self._rows)
@@ -111,7 +120,9 @@ class MomentSample(Sample):
 
     @cached_property
     def _totals(self) -> Totals:
-        return Totals.of(self.form, self.features, self.design.strata)
+        return Totals.of(
+            self.form, self.features, self.design.strata, counts=self.design.frequencies
+        )
 
     def _by_block(self) -> "MomentSample":
         """The sample whose units are what the jackknife deletes."""
@@ -137,7 +148,8 @@ class MomentSample(Sample):
         values = self.form.unscaled(shifts) if budget is None else None
         shifts -= own._totals.whole
         shifts *= self.form.unit
-        return Deleted(shifts, own.design.strata, self.design.block_of_unit, values)
+        design = self.design
+        return Deleted(shifts, own.design.strata, design.block_of_unit, values, design.frequencies)
 
     def deleted_spreads(self) -> tuple[Floats, Floats | None]:
         own = self._by_block()
@@ -145,11 +157,12 @@ class MomentSample(Sample):
         return own._each_unit(totals.spreads), totals.delta_error()
 
     def _deviations(self) -> Floats:
-        return _arrays.deviations(self.form.smooth(self.features), self.design.strata)
+        smooth = self.form.smooth(self.features)
+        return _arrays.deviations(smooth, self.design.strata, self.design.frequencies)
 
     def _scatter(self) -> Floats:
         deviations = self._deviations()
-        return np.einsum("laj,lbj->lab", deviations, deviations)
+        return np.einsum("laj,lbj->lab", deviations, self._counted(deviations))
 
     def derivatives(self, evaluate: Evaluate) -> Derivatives:
         if (own := self._by_block()) is not self:
@@ -164,10 +177,11 @@ class MomentSample(Sample):
         bias = np.einsum("laa,la->l", up - down, spreads) / (4 * _STEP) * self.form.unit[:, 0]
         gradient = self.form.gradient(self._sums, self._rows)[..., 0]
         influence = np.einsum("lf,lfj->lj", gradient, self._deviations()) * self.form.unit
-        return Derivatives(influence, bias)
+        return Derivatives(influence, bias, self.design.frequencies)
 
     def along(self, direction: Floats, steps: Floats) -> Floats:
-        move = np.einsum("lfj,lj->lf", self.features, direction)[..., None] * steps[:, None]
+        move = np.einsum("lfj,lj->lf", self.features, self._counted(direction))
+        move = move[..., None] * steps[:, None]
         moved = self.form.scaled((self._sums + move).swapaxes(0, 1), self._rows)
         return (moved - self.form.scaled(self._sums.swapaxes(0, 1), self._rows)) * self.form.unit
 
@@ -184,10 +198,10 @@ class MomentSample(Sample):
             return None
         extended = scheme.sums(self._with_products, start, stop)
         sums, products = np.split(extended, [self.features.shape[1]], axis=1)
-        rows = self.form.rows(sums, self.design.units) if scheme.whole else self._rows
+        rows = self.form.rows(sums, self.design.size) if scheme.whole else self._rows
         gradient = self.form.gradient(sums, rows)
         linear = np.einsum("lfr,lfr->lr", gradient, self.form.smooth(sums))
-        variance, size = linear * linear / -self.design.units, np.zeros_like(linear)
+        variance, size = linear * linear / -self.design.size, np.zeros_like(linear)
         pairs = itertools.combinations_with_replacement(range(gradient.shape[1]), 2)
         for pair, (a, b) in enumerate(pairs):
             term = gradient[:, a] * gradient[:, b] * products[:, pair]
@@ -195,3 +209,9 @@ class MomentSample(Sample):
             size += term if a == b else 0
         variance[variance <= 64 * EPS * size] = 0
         return np.stack([self.form.value(sums, rows), np.sqrt(variance) * self.form.unit])
+
+
+def _evenly(counts: Ints) -> Ints:
+    """The rows of evenly spaced observations: so many that they, not the rows, set a centre."""
+    reached = np.cumsum(counts)
+    return reached.searchsorted(np.linspace(1, reached[-1], 3 * len(counts) + 100))

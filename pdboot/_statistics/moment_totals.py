@@ -29,21 +29,31 @@ class Totals:
     largest: Floats  # (lanes, features, 1)
     top: Ints  # its unit
     scatter: Any = None  # (lanes, features, features, strata): sums of products of deviations
+    counts: Ints | None = None  # the units' frequencies
 
     @classmethod
-    def of(cls, form: Form, features: Floats, strata: Ints, first: int = 0) -> "Totals":
+    def of(
+        cls, form: Form, features: Floats, strata: Ints, first: int = 0, counts: Ints | None = None
+    ) -> "Totals":
         """``first`` units come before these."""
         top = np.abs(features).argmax(axis=-1, keepdims=True)
         largest, rest = np.take_along_axis(features, top, axis=-1), features.copy()
-        np.put_along_axis(rest, top, 0, axis=-1)
-        return cls(form, strata, _arrays.segment_sums(rest, strata), largest, top + first)
+        rest = _arrays.counted(rest, counts)
+        np.put_along_axis(rest, top, 0 if counts is None else largest * (counts[top] - 1), axis=-1)
+        rest = _arrays.segment_sums(rest, strata)
+        return cls(form, strata, rest, largest, top + first, counts=counts)
+
+    @cached_property
+    def _sizes(self) -> Ints:
+        return _arrays.sizes_of(self.strata, self.counts)
 
     def with_scatter(self, features: Floats) -> "Totals":
-        deviations = _arrays.deviations(self.form.smooth(features), self.strata)
+        deviations = _arrays.deviations(self.form.smooth(features), self.strata, self.counts)
+        counted = _arrays.counted(deviations, self.counts)
         if len(self.strata) == 2:
-            self.scatter = np.einsum("laj,lbj->lab", deviations, deviations)[..., None]
+            self.scatter = np.einsum("laj,lbj->lab", deviations, counted)[..., None]
         else:
-            rows = (deviations[:, [a]] * deviations for a in range(deviations.shape[1]))
+            rows = (deviations[:, [a]] * counted for a in range(deviations.shape[1]))
             self.scatter = np.stack([_arrays.segment_sums(row, self.strata) for row in rows], 1)
         return self
 
@@ -70,7 +80,7 @@ class Totals:
 
     @cached_property
     def rows(self) -> Any:
-        return self.form.rows(self.sums, self.strata[-1])
+        return self.form.rows(self.sums, self._sizes.sum())
 
     @cached_property
     def whole(self) -> Floats:
@@ -82,7 +92,7 @@ class Totals:
         stratum = np.zeros(1, np.intp)
         if len(self.strata) > 2:
             stratum = np.searchsorted(self.strata, np.arange(first, first + count), "right") - 1
-        others = self.strata[stratum + 1] - self.strata[stratum] - 1
+        others = self._sizes[stratum] - 1
         return stratum, (others > 0) / np.maximum(others, 1)
 
     def _without(self, own: Floats, first: int) -> tuple[Floats, Any]:
@@ -91,7 +101,7 @@ class Totals:
         is_top = np.arange(first, first + own.shape[-1]) == self.top
         total = self.rest.sum(axis=-1, keepdims=True)
         left = np.where(is_top, total, (total - own) + self.largest)
-        rows = self.form.rows(left, self.strata[-1] - 1)
+        rows = self.form.rows(left, self._sizes.sum() - 1)
         if len(self.strata) == 2:
             return left * (1 + gain), rows
         near = self.rest[..., stratum]
@@ -121,7 +131,7 @@ class Totals:
     @cached_property
     def _means(self) -> Floats:
         holds_top = np.arange(self.rest.shape[-1]) == self._top_stratum
-        return (self.rest + self.largest * holds_top) / _arrays.sizes_of(self.strata)
+        return (self.rest + self.largest * holds_top) / self._sizes
 
     def delta_error(self) -> Floats:
         gradient = self.form.gradient(self.sums, self.rows)

@@ -13,7 +13,7 @@ from pdboot._random.stream import Purpose, resample_keys
 from pdboot._schemes import deletions
 from pdboot._schemes.base import Scheme
 from pdboot._schemes.deletions import MOST_GROUPS, Deleted, Derivatives
-from pdboot._schemes.design import Design
+from pdboot._schemes.design import Design, of_rows
 from pdboot._schemes.jackknife import TILT, DeleteOne, Reweighted, Tilts
 from pdboot._typing import Array, Bools, Floats, Ints, Keys
 
@@ -67,8 +67,11 @@ class Sample(ABC):
         """
 
     @abstractmethod
-    def of_units(self, units: Ints, streams: Keys) -> "Sample":
-        """The resamples that hold ``units`` (streams, resamples, draws) as samples of their own."""
+    def of_units(self, units: Ints, streams: Keys, counted: Design | None = None) -> "Sample":
+        """The resamples that hold ``units`` (streams, resamples, draws) as samples of their own.
+
+        Under frequencies there is one, and ``counted`` is its design.
+        """
 
     @cached_property
     def finite(self) -> Bools:
@@ -77,7 +80,7 @@ class Sample(ABC):
 
     @cached_property
     def estimate(self) -> Floats:
-        return self.at(np.ones((len(self.streams), 1, self.design.units), np.uint8))[:, 0]
+        return self.at(np.tile(self.design.as_observed, (len(self.streams), 1, 1)))[:, 0]
 
     @property
     def lanes(self) -> int:
@@ -115,6 +118,9 @@ class Sample(ABC):
     def resampled(self, scheme: Scheme, start: int, stop: int) -> "Sample":
         """Resamples as lanes, nested as stream, resample, lane; each with a stream of its own."""
         streams = resample_keys(self.streams, Purpose.INNER, start, stop).ravel()
+        if self.design.frequencies is not None:
+            units, design = self.design.recounted(scheme.multipliers(start, stop)[0, 0])
+            return self.of_units(units[None, None], streams, design)
         return self.of_units(scheme.indices(start, stop), streams)
 
     def leave_one_out(self) -> Floats:
@@ -125,9 +131,11 @@ class Sample(ABC):
         """The jackknife. Past ``budget`` evaluations, units are deleted in groups."""
         design = self.design
         members, strata = design.block_of_unit, design.blocks.strata
+        counts = design.frequencies
         grouped = budget is not None and design.blocks.units > max(budget, MOST_GROUPS)
-        if self.deletes_quickly and not (grouped and self.groups_deletions):
-            return self._rescaled(Deleted(self.leave_one_out(), strata, members))
+        grouped &= counts is None
+        if (shifts := self.quick_shifts(grouped)) is not None:
+            return self._rescaled(Deleted(shifts, strata, members, counts=counts))
         if grouped:
             count = int(np.clip((budget or 0) // 5, 100, MOST_GROUPS))
             groups, strata = deletions.random_groups(strata, self.streams[:1], count)
@@ -135,32 +143,43 @@ class Sample(ABC):
         elif design.stratified and self.reweights:
             values = evaluate(self, Reweighted(design, self.streams, False, design.units))
             # A unit alone in its stratum is in every resample, so it is never deleted.
-            alone = _arrays.kept_share(strata) == 0
-            return Deleted(np.where(alone, 0, values - self.estimate[:, None]), strata)
+            shifts = np.where(
+                _arrays.kept_share(strata, counts), values - self.estimate[:, None], 0
+            )
+            return Deleted(shifts, strata, counts=counts)
         values = evaluate(self, DeleteOne(design, self.streams, self.compiled, strata[-1], members))
-        return self._rescaled(Deleted(values - self.estimate[:, None], strata, members, values))
+        shifts = values - self.estimate[:, None]
+        return self._rescaled(Deleted(shifts, strata, members, values, counts))
+
+    def quick_shifts(self, grouped: bool) -> Floats | None:
+        """``leave_one_out``, if it serves. ``grouped`` says that groups of units would do."""
+        quick = self.deletes_quickly and not (grouped and self.groups_deletions)
+        return self.leave_one_out() if quick else None
 
     def _rescaled(self, plain: Deleted) -> Deleted:
         if not self.design.stratified:
             return plain
-        shifts = deletions.as_reweighted(plain.shifts, plain.strata, self._factors(plain))
-        return Deleted(shifts, plain.strata, plain.members)
+        shifts = deletions.as_reweighted(plain, self._factors(plain))
+        return Deleted(shifts, plain.strata, plain.members, counts=plain.counts)
 
     def _factors(self, plain: Deleted) -> Floats:
-        return deletions.pooled_factors(plain.strata)
+        return deletions.pooled_factors(plain)
 
     def derivatives(self, evaluate: Evaluate) -> Derivatives:
         """By central differences."""
         tilts = Tilts(self.design, self.streams, False, 2 * self.design.blocks.units)
         shifts = evaluate(self, tilts) - self.estimate[:, None]
         up, down = shifts[:, ::2], shifts[:, 1::2]
-        return Derivatives((up - down) / (2 * TILT), (up + down).sum(axis=-1) / (2 * TILT**2))
+        steps = TILT * np.sqrt(self.design.blocks.as_observed, dtype=float)
+        bias = (up + down).sum(axis=-1) / (2 * TILT**2)
+        return Derivatives((up - down) / (2 * steps), bias, self.design.frequencies)
 
     def along(self, direction: Floats, steps: Floats) -> Floats:
         """How far multipliers of ``1 + step * direction`` move the statistic, as (lanes, steps)."""
         moved, sharing = np.full(steps.shape, np.nan), self.lanes // len(self.streams)
         for lanes in (slice(first, None, sharing) for first in range(sharing)):
             multipliers = 1 + steps[lanes, :, None] * direction[lanes, None]
+            multipliers = _arrays.counted(multipliers, self.design.frequencies)
             if np.isfinite(multipliers).all(axis=(1, 2)).any():
                 moved[lanes] = self.at(multipliers)[lanes]
         return moved - self.estimate[:, None]
@@ -228,12 +247,28 @@ class RowSample(Sample):
     ) -> Sample:
         return cls(statistic, design, streams, values, weights)
 
-    def of_units(self, units: Ints, streams: Keys) -> Sample:
+    def of_units(self, units: Ints, streams: Keys, counted: Design | None = None) -> Sample:
         rows, design = self.design.expand(units if self.design.clusters is None else units[0, 0])
         rows = rows.reshape(*units.shape[:2], -1)
         weights = None if self.weights is None else take_resamples(self.weights, rows)
         values = take_resamples(self.values, rows)
-        return type(self)(self.statistic, design, streams, values, weights)
+        return type(self)(self.statistic, counted or design, streams, values, weights)
+
+    def quick_shifts(self, grouped: bool) -> Floats | None:
+        if self.design.frequencies is None:
+            return super().quick_shifts(grouped)
+        shifts = self.one_and_others().quick_shifts(False) if self.deletes_quickly else None
+        return None if shifts is None else shifts[:, : self.design.rows]
+
+    def one_and_others(self) -> "RowSample":
+        """Each counted row as two weighted ones: one of its observations, and all the others."""
+        counts = self.design.as_observed
+        weights = np.tile(
+            np.ones((self.lanes, len(counts))) if self.weights is None else self.weights, 2
+        )
+        weights[:, len(counts) :] *= counts - 1
+        rows = of_rows(2 * len(counts)), self.streams, np.tile(self.values, 2), weights
+        return type(self)(self.statistic, *rows)
 
     @cached_property
     def order(self) -> Ints:

@@ -71,6 +71,7 @@ class WindowSample(RowSample):
     family = "windows"
     reweights = False
     groups_deletions = property(lambda self: self.design.jackknife_design.clusters is not None)
+    observations: Any = None  # each lane's n, if the weights hold frequencies
 
     def __post_init__(self) -> None:
         if self.weights is not None and self.statistic.roughness == "extreme":
@@ -85,7 +86,7 @@ class WindowSample(RowSample):
         mass = self.mass(multipliers)
         rows = weight = mass.sum(axis=-1, dtype=float)
         if real:
-            rows = self._features[:, :1].sum(axis=-1)
+            rows = self._features[:, :1] @ self.design.as_observed
         elif self.weights is not None:
             rows = products(multipliers, self._features[:, :1], False)[:, 0]
         return _window_means(self.sorted, mass, *self._span(rows, weight, real))
@@ -97,7 +98,7 @@ class WindowSample(RowSample):
         return low + margin, high - margin
 
     def replicates(self, scheme: Scheme, start: int, stop: int) -> Floats:
-        if not (scheme.compiled and scheme.whole and self.design.rows):
+        if not (scheme.in_bytes and self.design.rows):
             return super().replicates(scheme, start, stop)
         spans = _arrays.spans(start, stop, scheme.step)
         return _arrays.joined([self._compiled(scheme.multipliers(*s), scheme.draws) for s in spans])
@@ -167,21 +168,28 @@ class WindowSample(RowSample):
     def has_quick_deletions(cls, design: Design) -> bool:
         return design.jackknife_design.clusters is None or design.blocks.units > _FEW_DELETIONS
 
+    def one_and_others(self) -> RowSample:
+        split: Any = super().one_and_others()
+        counted = np.ones(self.order.shape, bool) if self.weights is None else self.weights > 0
+        split.observations = counted @ self.design.as_observed
+        return split
+
     def leave_one_out(self) -> Floats:
         design = self.design.jackknife_design
         if self.weights is None and design.clusters is None:
             return self.by_row(_without_rows(self.statistic, self.sorted))
         weights = np.ones_like(self.sorted) if self.sorted_weights is None else self.sorted_weights
-        lanes = zip(self.sorted, weights, design.unit_of_row()[self.order], strict=True)
+        sizes = np.count_nonzero(weights, -1) if self.observations is None else self.observations
+        lanes = zip(self.sorted, weights, design.unit_of_row()[self.order], sizes, strict=True)
         return np.array([self._without_units(*lane, design) for lane in lanes])
 
     def _without_units(
-        self, values: Floats, weights: Floats, units: Ints, design: Design
+        self, values: Floats, weights: Floats, units: Ints, n: int, design: Design
     ) -> Floats:
         """For one lane's sorted rows, in O(n log n), from the integral of the quantiles."""
         edges = np.concatenate([[0], np.cumsum(weights)])
         by_unit = _arrays.stable_order(units)
-        own, n = weights[by_unit], np.count_nonzero(weights)
+        own = weights[by_unit]
         # Where each row would start on the line if its unit's earlier rows were gone.
         earlier = np.cumsum(own) - own
         starts = edges[by_unit] - (
@@ -205,7 +213,8 @@ class WindowSample(RowSample):
     def deleted_spreads(self) -> tuple[Floats, None] | None:
         """Exact for independent rows, which it takes blocks to be too."""
         designed = self.design.stratified or self.design.clusters is not None
-        if self.statistic.trims or self.weights is not None or designed:
+        weighted = self.weights is not None or self.design.frequencies is not None
+        if self.statistic.trims or weighted or designed:
             return None
         return self.by_row(order_spread.deleted_spreads(self.sorted, self.statistic.share)), None
 

@@ -15,12 +15,12 @@ from pdboot._frontends.dask import objects
 from pdboot._frontends.dask.graph import Graph, Key
 from pdboot._frontends.dask.keys import Grouping
 from pdboot._frontends.dask.objects import DaskInput
-from pdboot._frontends.designs import is_time_name
 from pdboot._frontends.expressions import labels as classes
 from pdboot._frontends.expressions.rows import Seen
 from pdboot._frontends.pandas.accessor import column_of, every_column, job_of, labels_of
 from pdboot._frontends.pandas.groups import Grouped
 from pdboot._frontends.specs import Spec
+from pdboot._frontends.time_order import is_time_name
 from pdboot._pipeline.contrasts import contrasted
 from pdboot._pipeline.job import Job, Results
 from pdboot._pipeline.matching import Matching

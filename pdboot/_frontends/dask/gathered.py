@@ -27,13 +27,18 @@ _ROW_BITS = 40  # for the position within a partition
 
 @dataclass(frozen=True, eq=False)
 class GatherPlan:
-    """A family is the groups that must share a partition: one, except in a contrast."""
+    """A family is the groups that must share a partition: one, but for contrasts and surveys."""
 
     call: PortableCall
     empty: pd.DataFrame
     reference: Any
     family: list[int]  # the keys that a family has in common
     packing: Packing
+
+    @property
+    def keeps_every_row(self) -> bool:
+        """A row in no group still belongs to a survey's design."""
+        return self.call.options.survey is not None
 
 
 class Tally(NamedTuple):
@@ -62,6 +67,7 @@ def lazy_table(frame: Any, prepared: Prepared, reference: Any) -> Any:
     call, outline, empty = prepared.blank, prepared.outline, prepared.empty
     compared = by_key(outline.keys, reference) if call.options.contrast else {}
     family = [i for i, name in enumerate(outline.keys.columns) if name not in compared]
+    family = family if call.options.survey is None else []
     plan = GatherPlan(call, empty, reference, family, Packing.of(empty))
     references = Matching.of(outline.keys, reference).labels if call.options.contrast else None
     meta = call.blank_table(outline, references)
@@ -70,7 +76,7 @@ def lazy_table(frame: Any, prepared: Prepared, reference: Any) -> Any:
 
 
 def _move(plan: GatherPlan, method_at_call: str | None, frame: Any) -> Any:
-    how = plan.call.grouping, plan.family, plan.packing
+    how = plan.call.grouping, plan.family, plan.packing, plan.keeps_every_row
     rows = frame.map_partitions(tagged, *how, meta=tagged(plan.empty, *how), enforce_metadata=False)
     if not plan.family or frame.npartitions == 1:
         return rows.repartition(npartitions=1)
@@ -97,6 +103,7 @@ def tagged(
     grouping: Grouping,
     family: list[int],
     packing: Packing,
+    keeps_every_row: bool,
     partition_info: Any = None,
 ) -> pd.DataFrame:
     """Packed, with each row's group and family, and its place as the index."""
@@ -106,7 +113,7 @@ def tagged(
     rows = packing.pack(rows).assign(**tags)
     rows.index = pd.Index(np.arange(first, first + len(rows), dtype=np.int64))
     dropped = keys.isna().any(axis=1).to_numpy() & grouping.keywords.get("dropna", False)
-    return rows[~dropped[codes]] if dropped.any() else rows
+    return rows[~dropped[codes]] if dropped.any() and not keeps_every_row else rows
 
 
 def tally(plan: GatherPlan, rows: pd.DataFrame) -> Tally:
@@ -136,10 +143,11 @@ def resample(plan: GatherPlan, roster: Roster, rows: pd.DataFrame) -> tuple[Ints
         return None
     rows = rows.take(np.argsort(rows.index.to_numpy(), kind="stable"))
     codes = roster.groups.hashes.get_indexer(rows[_GROUP].to_numpy())
-    _check_rows((codes >= 0).all() and rows.index.is_unique)
-    own = np.flatnonzero(np.isin(roster.families, roster.families[codes]))
-    codes = np.searchsorted(own, codes)
-    _check_rows(np.array_equal(np.bincount(codes, minlength=len(own)), roster.sizes[own]))
+    grouped = codes >= 0
+    _check_rows((plan.keeps_every_row or grouped.all()) and rows.index.is_unique)
+    own = np.flatnonzero(np.isin(roster.families, roster.families[codes[grouped]]))
+    codes = np.where(grouped, np.searchsorted(own, codes), -1)
+    _check_rows(np.array_equal(np.bincount(codes[grouped], minlength=len(own)), roster.sizes[own]))
     return own, _results(plan, roster, own, plan.packing.unpack(rows, roster.decoders), codes)
 
 

@@ -12,14 +12,16 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from pdboot._arrays import counted
 from pdboot._caching import cached_property
 from pdboot._frontends.columns import NUMBER, to_floats
 from pdboot._frontends.functions import ids
 from pdboot._frontends.functions.outputs import OutputError, Outputs
+from pdboot._frontends.functions.simulations import Simulation
 from pdboot._pipeline.job import Layout
 from pdboot._pipeline.options import Options
 from pdboot._records import LostFunctionError, stored
-from pdboot._statistics.base import parameter, takes
+from pdboot._statistics.base import Statistic, parameter, takes
 from pdboot._statistics.functions import of_function
 from pdboot._typing import Array, Bools, Floats, Ints
 
@@ -90,13 +92,21 @@ class Binder:
     def __call__(self, function: Callable[..., Any], group: int, column: int, rows: Ints) -> Any:
         return BoundFunction(function, self, group, column, rows)
 
+    def simulation(
+        self, model: Any, statistic: Statistic, group: int, column: int, rows: Ints
+    ) -> Simulation:
+        function = statistic.function and self(statistic.function, group, column, rows)
+        return Simulation(model, statistic, self.source.argument(column, rows), function)
+
 
 def binder_settings(options: Options) -> dict[str, Any]:
     return {
         "raw": options.raw,
         "skip_errors": options.errors == "skip",
         "ignore_index": options.ignore_index,
-        "repeats": options.resampler == "boot",
+        "repeats": options.resampler == "boot"
+        and options.frequencies is None
+        and not options.scheme_type.simulates,
     }
 
 
@@ -129,14 +139,18 @@ class BoundFunction:
         self._renumbered: ids.Codes = {}
         self._axis = {"axis": 0} if data.ndim == 1 and _needs_axis(function) else {}
         self._weights = None if layout.weights is None else layout.weights[rows]
-        if self._weights is None and takes(function, "weights", required=True):
+        counts = None if layout.frequencies is None else layout.frequencies[rows]
+        needs_weights = counts is not None or takes(function, "weights", required=True)
+        if self._weights is None and needs_weights:
             self._weights = np.ones(n)
         self.weighted = self._weights is not None
+        # Those of the data itself. A resample's counts take the place of the frequencies.
+        self._observed = None if self._weights is None else counted(self._weights, counts)
         numeric = not how.source.whole_rows and data.ndim == 1 and data.dtype == np.float64
         self._array = np.asarray(data) if numeric else None
         self.finite = self._array is None or bool(np.isfinite(self._array).all())
 
-        result = self._result(np.arange(n), {}, self._weights, "the data")
+        result = self._result(np.arange(n), {}, self._observed, "the data")
         try:
             self.outputs = Outputs.of(result, how.source.whole_rows)
         except OutputError as error:
@@ -161,6 +175,19 @@ class BoundFunction:
         if self.batched and (found := self._batch(rows, weights)) is not None:
             return found
         return self._singly(rows, clusters, weights)
+
+    def on_new(self, data: pd.Series | pd.DataFrame) -> Floats:
+        """The outputs for simulated rows."""
+        extra = {"weights": np.ones(len(data))} if self.weighted else {}
+        try:
+            given = data.to_numpy() if isinstance(self._data, np.ndarray) else data
+            result = self._function(given, **extra, **self._axis)
+        except Exception as error:
+            if self._skip and not isinstance(error, MemoryError):
+                return np.full(len(self.estimate), np.nan)
+            error.add_note(f"pdboot: raised on simulated data{self._place}")
+            raise
+        return np.broadcast_to(self.outputs.floats(result, self._skip), self.estimate.shape)
 
     def _singly(self, rows: Ints, clusters: Ints | None, weights: Floats | None) -> Floats:
         out = np.empty((len(rows), len(self.estimate)))
@@ -206,7 +233,7 @@ class BoundFunction:
         with contextlib.suppress(Exception), contextlib.ExitStack() as afterwards:
             afterwards.callback(filters.remove, rule)
             afterwards.callback(_ON_TRIAL.reset, _ON_TRIAL.set(True))
-            result = self._call(rows, new, None if self._weights is None else self._weights[rows])
+            result = self._call(rows, new, None if self._observed is None else self._observed[rows])
             found[:] = (read or self.outputs.floats)(result)
         return found
 
@@ -257,7 +284,7 @@ class BoundFunction:
         n = len(self._data)
         rows = np.random.default_rng(0).integers(n, size=(_PROBES + (n == _PROBES), n))
         rows[0] = np.arange(n)
-        together = self._batch(rows, None if self._weights is None else self._weights[rows])
+        together = self._batch(rows, None if self._observed is None else self._observed[rows])
         if together is None:
             return False
         apart = np.transpose([self._trial(drawn, {}) for drawn in rows])

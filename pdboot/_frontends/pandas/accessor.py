@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdboot._frontends import designs, families, specs
+from pdboot._frontends import designs, families, specs, time_order
 from pdboot._frontends.columns import NUMBER, Kind, label_text, to_floats, usable_columns
 from pdboot._frontends.expressions.kinds import result_kind
 from pdboot._frontends.expressions.rows import Inputs, Seen, inputs_of
@@ -78,12 +78,13 @@ def job_of(
 ) -> Job:
     """With ``copy``, later changes to the user's data cannot reach the job."""
     found = _designs(g, options)
-    layout = designs.layout_of(len(g.data), g.codes, g.keys, found, options, matching)
-    designs.check_time_order(g.data.index, layout, g.parent)
+    layout = designs.layout_of(len(g.data), g.codes, g.keys, found, options, matching, copy)
+    time_order.check_time_order(g.data.index, layout, g.parent)
     functions = [s for s in spec.statistics if s.function is not None]
     data = g.data.copy() if copy and any(s.whole_rows for s in functions) else g.data
     design_columns = _names(found)
-    columns = _Columns(data, copy, bool(functions) or callable(options.studentize))
+    called = bool(functions) or callable(options.studentize) or options.scheme_type.simulates
+    columns = _Columns(data, copy, called)
     cluster_names = [name for name, _ in found["cluster"] if name is not None]
 
     requests = []

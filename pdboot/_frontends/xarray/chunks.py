@@ -119,7 +119,8 @@ def _expected(target: Target, reads: Sequence[xr.Variable], rows: PendingLayout)
     name = Name(target.column, statistic.name, target.kind, 0)
     if statistic.function is None:
         return [target.slot(name)]
-    weights = None if rows.options.weights is None else np.ones(n)
+    given = rows.options.weights, rows.options.frequencies, rows.options.survey
+    weights = None if all(own is None for own in given) else np.ones(n)
     layout = Layout(n, None, np.zeros(1, np.uint64), weights=weights)
     numbers = np.random.default_rng(0).uniform(1, 100, (len(reads), 1, n))
     arrays = [

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdboot._frontends import designs
+from pdboot._frontends import time_order
 from pdboot._frontends.columns import NUMBER, Kind, to_floats
 from pdboot._frontends.expressions.kinds import result_kind
 from pdboot._frontends.expressions.rows import inputs_of
@@ -50,8 +50,8 @@ def job_of(
     `design` has an array for each of ``rows.roles``. `read` gives a target's arrays, each shaped as
     its cells and then its rows. `indexes` label the cells in errors, and in the tables of a fit.
     """
-    layout = rows.layout(design)
-    designs.check_time_order(rows.index, layout)
+    layout = rows.layout(design, for_fit)
+    time_order.check_time_order(rows.index, layout)
     converted: dict[Any, Any] = {}
     requests, first = [], 0
     for target in targets:

@@ -40,7 +40,7 @@ class PendingLayout:
     options: Options
     matching: Matching | None
 
-    def layout(self, values: Sequence[Array]) -> Layout:
+    def layout(self, values: Sequence[Array], copy: bool = False) -> Layout:
         """`values` has an array over the resampled dimensions for each of `roles`."""
         codes = None
         found: dict[str, Any] = {option: [] for option in DESIGNS}
@@ -50,7 +50,7 @@ class PendingLayout:
             else:
                 found[option].append((name, pd.Series(array.ravel(), self.index, name=name)))
         size = len(self.index)
-        return designs.layout_of(size, codes, self.keys, found, self.options, self.matching)
+        return designs.layout_of(size, codes, self.keys, found, self.options, self.matching, copy)
 
 
 def resampled_dims(source: XarrayInput, dim: Any, options: Options) -> Dims:

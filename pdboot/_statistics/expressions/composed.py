@@ -8,6 +8,7 @@ import numpy as np
 from pdboot import _arrays, _kernels, _notes
 from pdboot._caching import cached_property
 from pdboot._schemes.base import Scheme
+from pdboot._schemes.counted import Counted
 from pdboot._schemes.deletions import MOST_GROUPS, Deleted
 from pdboot._schemes.design import Design
 from pdboot._schemes.ordinary import Ordinary
@@ -110,22 +111,22 @@ class Composed(Sample):
                 own.append(term.replicates(drawn, 0, size))
         return [_arrays.joined(own) for own in found]
 
-    def of_units(self, units: Ints, streams: Keys) -> Sample:
+    def of_units(self, units: Ints, streams: Keys, counted: Design | None = None) -> Sample:
         design = self.design.expand(units if self.design.clusters is None else units[0, 0])[1]
-        terms = [term.of_units(units, streams) for term in self.terms]
-        return Composed(self.statistic, design, streams, terms, [1] * len(terms))
+        terms = [term.of_units(units, streams, counted) for term in self.terms]
+        return Composed(self.statistic, counted or design, streams, terms, [1] * len(terms))
 
     def deleted(self, evaluate: Evaluate, budget: int | None = None) -> Deleted:
         """The formula of the terms' own deletions, unless one can only afford groups of units."""
         many = budget is not None and self.design.blocks.units > max(budget, MOST_GROUPS)
-        if many and not self.deletes_quickly:
+        if many and not self.deletes_quickly and self.design.frequencies is None:
             return super().deleted(evaluate, budget)
         each = []
         for term in self.terms:
             own = term.deleted(evaluate)
             each.append(term.estimate[:, None] + own.shifts if own.values is None else own.values)
         values = self._applied(each)
-        return Deleted(values - self.estimate[:, None], own.strata, own.members)
+        return Deleted(values - self.estimate[:, None], own.strata, own.members, counts=own.counts)
 
     def deleted_spreads(self) -> tuple[Floats, Floats] | None:
         """With a quantile among the terms: their own, joined by the delta method."""
@@ -165,7 +166,8 @@ class Composed(Sample):
         for term in self.terms:
             notes |= term.notes()
         for node, either in arithmetic.denominators(self.statistic.tree, self.signs.__getitem__):
-            scheme = Ordinary(self.design, self.streams, self.compiled, _TRIALS)
+            kind = Ordinary if self.design.frequencies is None else Counted
+            scheme = kind(self.design, self.streams, self.compiled, _TRIALS)
             tried = tried or self._of_terms(scheme, 0, _TRIALS)
             centre = self._applied(estimates, node)
             gaps = np.nan_to_num(self._applied(tried, node) - centre[:, None])

@@ -55,6 +55,10 @@ class Formula(Statistic):
     drops: Literal["all", "any", "none"] = "all"  # a row goes if this many of its columns are gaps
 
     @property
+    def only_extremes(self) -> bool:
+        return all(node.args[0].only_extremes for node in self.source.walk() if node.op == "reduce")
+
+    @property
     def is_one_term(self) -> bool:
         return bool(self.tree.op == "term")
 

@@ -70,7 +70,8 @@ class NestedSample(RowSample):
     def _classes(self) -> Ints | None:
         """Numbers each lane's deletions by the values that they leave the terms, if those are few,
         as they are for a quantile."""
-        if not self.design.plain or any(t.statistic.roughness == "smooth" for t in self._terms):
+        plain = self.design.plain and self.design.frequencies is None
+        if not plain or any(t.statistic.roughness == "smooth" for t in self._terms):
             return None
         outer = self._outer([t.estimate[:, None] for t in self._terms], np.ones((self.lanes, 1, 1)))
         if not all(sample.deletes_quickly for sample in (outer, *self._terms)):
