@@ -108,6 +108,7 @@ DESIGNS = {
     "blocks": {"block": 3},
     "blocks of clusters": {"block": 2, "cluster": UNEVEN},
 }
+CROSSED = {"cluster": [np.arange(N) // 4, np.arange(N) % 4]}  # a row in each cell
 
 
 @pytest.fixture(scope="module")
@@ -117,6 +118,8 @@ def frame():
 
 def served(scheme):
     """The designs that a bootstrap does not refuse."""
+    if scheme == "pigeonhole":
+        return {"rows": CROSSED, "weights": CROSSED | DESIGNS["weights"]}
     refusals = BOOTSTRAPS[scheme].refusals
     return {label: own for label, own in DESIGNS.items() if not any(refusals(parse("boot", own)))}
 
@@ -131,6 +134,7 @@ def looped(name, frame, design, fit):
     scheme = fit._parts[0].scheme(fit._job.options)
     x, y, w = oracles.arrays(frame.assign(w=design.get("weights", 1.0)), "w")
     units, statistic, values = design.get("cluster", np.arange(N)), STATISTICS[name][1], []
+    units = np.arange(N) if units is CROSSED["cluster"] else units
     for multipliers in scheme.multipliers(0, scheme.size)[0]:
         if scheme.whole:
             rows = np.repeat(np.arange(N), multipliers[units])
@@ -151,9 +155,11 @@ def test_every_registered_statistic_has_a_plain_version():
 def test_a_bootstrap_is_the_loop(frame, name, scheme, engine):
     for label, design in served(scheme).items():
         fit = frame.boot.fit(STATISTICS[name][0], scheme=scheme, **design, **FEW)
-        assert_allclose(
-            fit.replicates.iloc[:, 0], looped(name, frame, design, fit), 1e-9, 1e-11, err_msg=label
-        )
+        # Subsampling rescales these before a fit shows them.
+        found = fit._parts[0].replicates[0]
+        assert_allclose(found, looped(name, frame, design, fit), 1e-9, 1e-11, err_msg=label)
+        if scheme != "subsample":
+            assert_allclose(fit.replicates.iloc[:, 0], found)
 
 
 @pytest.mark.parametrize("name", BOOTSTRAPS)
@@ -220,10 +226,18 @@ def test_a_jackknife_is_the_loop(frame, name, kind, engine):
 @pytest.mark.parametrize("name", STATISTICS)
 def test_every_interval_is_found_or_refused_for_a_reason(frame, name, scheme):
     for label in served(scheme).keys() & {"rows", "survey"}:
-        options = {"scheme": scheme, "n_inner": 5, "n_resamples": 9, "rng": 5, **DESIGNS[label]}
+        options = {
+            "scheme": scheme,
+            "n_inner": 5,
+            "n_resamples": 9,
+            "rng": 5,
+            **served(scheme)[label],
+        }
         fit = frame.boot.fit(STATISTICS[name][0], **options)
         for method in [*names("boot"), "auto"]:
-            if method == "abc" and not differentiable(name):
+            if method not in (*(BOOTSTRAPS[scheme].intervals or [method]), "auto"):
+                reason = "has no meaning under"
+            elif method == "abc" and not differentiable(name):
                 reason = "is not smooth"
             elif method == "order_statistic" and name not in ("median", "quantile", "masked"):
                 reason = "is for quantiles"
@@ -242,12 +256,15 @@ def test_every_interval_is_found_or_refused_for_a_reason(frame, name, scheme):
 @pytest.mark.parametrize(("name", "scheme"), list(itertools.product(REGISTERED, BOOTSTRAPS)))
 def test_every_front_end_gives_the_same_numbers(frame, name, scheme):
     stat, options = STATISTICS[name][0], {"scheme": scheme, **FEW}
+    if scheme == "pigeonhole":
+        frame = frame.assign(**dict(zip("ab", CROSSED["cluster"], strict=True)))
+        options["cluster"] = ["a", "b"]
     fit = frame.boot.fit(stat, **options)
     expected = fit.summary()[NUMBERS]
     grid = frame.to_xarray().boot.agg(stat, **options)
     assert_allclose([grid[column].item() for column in NUMBERS], expected.iloc[0])
     parts = dd.from_pandas(frame, npartitions=3)
-    in_place = name in IN_PLACE and fit._parts[0].scheme(fit._job.options).draws
+    in_place = name in IN_PLACE and not BOOTSTRAPS[scheme].intervals
     for gather in [True, False] if in_place else [True]:
         assert_allclose(parts.boot.agg(stat, gather=gather, **options).compute()[NUMBERS], expected)
     later = {"confidence_level": 0.8}
@@ -258,6 +275,9 @@ def test_every_front_end_gives_the_same_numbers(frame, name, scheme):
 @pytest.mark.parametrize("name", STATISTICS)
 def test_a_contrast_is_the_difference_of_the_groups_replicates(frame, name, scheme):
     groups, stat = frame.groupby(np.arange(N) % 2), STATISTICS[name][0]
-    apart = groups.boot.fit(stat, scheme=scheme, **FEW).replicates.to_numpy()
-    found = groups.boot.contrast(stat, 0, scheme=scheme, **FEW)["se"].item()
+    options = {"scheme": scheme, **FEW}
+    if scheme == "pigeonhole":  # the groups share no level
+        options["cluster"] = [np.arange(N) % 6, np.arange(N) % 8]
+    apart = groups.boot.fit(stat, **options).replicates.to_numpy()
+    found = groups.boot.contrast(stat, 0, **options)["se"].item()
     assert found == pytest.approx(np.nanstd(apart[:, 1] - apart[:, 0], ddof=1))

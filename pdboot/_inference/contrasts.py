@@ -98,7 +98,8 @@ class Pair:
 
         first, second = (side.deleted for side in self.sides)
         own, reference = self.both(lambda side: side.deleted.shifts)
-        if self.paired:
+        # Supplied replicates pair the groups without naming the clusters, so rows are deleted.
+        if self.paired and self.sides[0].scheme.design.clusters is not None:
             return Deleted(shifts(own, reference), first.strata, first.members)
         apart = np.concatenate([shifts(own, 0), shifts(0, reference)], axis=-1)
         return Deleted(apart, _joined(first.strata, second.strata), counts=_counts(first, second))

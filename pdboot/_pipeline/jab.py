@@ -182,7 +182,7 @@ def counted(e: Evidence, kind: str, delete: Delete, runner: Runner) -> Spreads |
         some = slice(*span)
         t = (e.replicates[some] - e.estimate[some, None] - mean[some, None]) / sd[some, None]
         found.append(_count(scheme, t, None if influence is None else influence[some], runner))
-    relative, noise, strata = zip(*found, strict=True)
+    relative, noise, strata, _ = zip(*found, strict=True)
     return Spreads(np.concatenate(relative), np.concatenate(noise), strata[0])
 
 

@@ -201,7 +201,13 @@ class WindowSample(RowSample):
         passed = [own * (starts <= design.per_row(end)) for end in ends]
         low, high = (end + design.totals(gone) for end, gone in zip(ends, passed, strict=True))
         # No window reaches beyond these values; clipping keeps outliers out of the running sum.
-        farthest = np.fmin.reduce(low, initial=whole[0]), np.fmax.reduce(high, initial=whole[1])
+        wanted = slice(
+            None if self.observations is None else design.units // 2
+        )  # single observations
+        farthest = (
+            np.fmin.reduce(low[wanted], initial=whole[0]),
+            np.fmax.reduce(high[wanted], initial=whole[1]),
+        )
         least, most = values[np.minimum(np.searchsorted(edges[1:], farthest), len(values) - 1)]
         clipped = np.clip(values, least, most) - least
         integral = np.concatenate([[0], np.cumsum(weights * clipped)])
