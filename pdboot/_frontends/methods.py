@@ -157,8 +157,8 @@ class Accessor(ABC):
     def describe(self, percentiles: Iterable[float] | None = None, **options: Any) -> Any:
         """The count, mean, std, min, ``percentiles`` and max of each column, named as in pandas.
 
-        The percentiles are from 0 to 1, and by default the quartiles. No resampling gives a sound
-        interval for an extreme, so the rows of min and max have the note ``nonsmooth``.
+        The percentiles are from 0 to 1, and by default the quartiles. The ordinary bootstrap
+        fails for an extreme, so the rows of min and max have the note ``nonsmooth``.
 
         Examples
         --------

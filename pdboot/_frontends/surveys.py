@@ -6,11 +6,12 @@ import pandas as pd
 from pdboot._frontends import design_columns
 from pdboot._frontends.lookup import Found
 from pdboot._pipeline.survey import SurveyRule
-from pdboot._schemes.replicate_weights import ReplicateWeights
+from pdboot._schemes.replicate_weights import ReplicateWeights, mixture_of
 from pdboot._schemes.survey_design import FirstStage
 from pdboot._typing import Floats, Ints
 from pdboot._warnings import warn
 
+_TOTALLED = 8  # replicates
 _MOST_OFF = 2  # times, between the totals of the replicates and of the weights
 
 
@@ -62,21 +63,20 @@ def _sampled_shares(rule: SurveyRule, found: Found, strata: Ints, sizes: Ints) -
 
 def replicate_weights(found: Found, weights: Floats, copy: bool) -> ReplicateWeights:
     """Negative ones are allowed, as calibration makes some."""
-    columns, totals, unweighted = [], [], np.flatnonzero(weights == 0)
-    for name, values in found:
-        subject, column = design_columns.floats("replicates", name, values)
-        totals.append(column.sum())
-        if not np.isfinite(totals[-1]):
+    subjects, read = zip(*(design_columns.floats("replicates", *own) for own in found), strict=True)
+    columns = [column.copy() if copy else np.ascontiguousarray(column) for column in read]
+    mixture = mixture_of(columns)
+    if not np.isfinite(mixture).all() or mixture[weights == 0].any():
+        for subject, column, (_, values) in zip(subjects, columns, found, strict=True):
             fix = "every row needs a weight in every replicate, so fill in 0 where it has none"
             design_columns.refuse(subject, ~np.isfinite(column), values, "missing or infinite", fix)
-        if column[unweighted].any():
             fix = "rows of weight 0 must have 0 in every replicate, so drop them or correct weights"
             design_columns.refuse(subject, (weights == 0) & (column != 0), values, "stray", fix)
-        columns.append(column.copy() if copy else np.ascontiguousarray(column))
-    if not 1 / _MOST_OFF < (np.mean(totals) + 1e-300) / (weights.sum() + 1e-300) < _MOST_OFF:
+    total = np.mean([column.sum() for column in columns[:_TOTALLED]])
+    if not 1 / _MOST_OFF < (total + 1e-300) / (weights.sum() + 1e-300) < _MOST_OFF:
         warn(
-            f"the replicates sum to about {np.mean(totals):.3g} and the weights to "
-            f"{weights.sum():.3g}, so the errors may be wrong; pass the full sample's weights, and "
-            "if the replicates are only factors, multiply each by those first"
+            f"the replicates sum to about {total:.3g} and the weights to {weights.sum():.3g}, so "
+            "the errors may be wrong; pass the full sample's weights, and if the replicates are "
+            "only factors, multiply each by those first"
         )
-    return ReplicateWeights.of(columns, weights)
+    return ReplicateWeights.of(columns, weights, mixture, pads=not copy)

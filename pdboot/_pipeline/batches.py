@@ -17,6 +17,7 @@ from pdboot._schemes.pigeonhole import CrossedDesign
 from pdboot._typing import Floats, Ints, Keys
 
 _MOST_VALUES = 2**19  # rows, or replicates, over a batch's lanes
+_MOST_PADDED = 1.5  # times a domain's own rows
 _MOST_SHARED_VALUES = 2**21  # lanes that share draws gain from staying together
 
 
@@ -34,6 +35,7 @@ class Batch:
     design: Design | None  # None if there is nothing to compute
     arranged: Ints | None = None  # the lanes' common rows in unit order, given strata or clusters
     units: Ints | None = None  # each row's, if the group is a domain: others share the design
+    sizes: Ints | None = None  # each lane's own rows, if weightless copies pad them out to n
 
     @property
     def is_domain(self) -> bool:
@@ -44,7 +46,7 @@ class Batch:
         """The column ``n``."""
         layout = self.layout
         if layout.frequencies is None:
-            return self.n
+            return self.n if self.sizes is None else self.sizes
         return layout.observations[self.groups] - self.n_missing * layout.skipna
 
     def own_design(self) -> Design:
@@ -58,6 +60,7 @@ class Batch:
     @cached_property
     def streams(self) -> Keys:
         groups = self.groups[:: np.count_nonzero(self.groups == self.groups[0])]
+        groups = groups if self.sizes is None else self.groups
         leaders = self.layout.leaders
         return self.layout.streams[groups if leaders is None else leaders[groups]]
 
@@ -74,6 +77,15 @@ class Batch:
             rows = rows[~self.request.missing[columns, rows]]
         return rows.reshape(shape)
 
+    def weights(self) -> Floats | None:
+        """(lanes, n)."""
+        if self.layout.weights is None:
+            return None
+        weights = np.ascontiguousarray(self.layout.weights[self.rows()])
+        if self.sizes is not None:
+            weights *= np.arange(self.n) < self.sizes[:, None]
+        return weights
+
     def values(self) -> tuple[Floats, Floats | None]:
         """Copies of the lanes' values (lanes, columns read, n) and weights (lanes, n)."""
         source, weights = self.request.values, self.layout.weights
@@ -87,7 +99,7 @@ class Batch:
                 values[:, read] = source[0, read][rows]
             else:
                 values[:, read] = source[self.columns[:, None], read, rows]
-        return values, None if weights is None else np.ascontiguousarray(weights[rows])
+        return values, self.weights()
 
     def take(self, lanes: Any, **changes: Any) -> "Batch":
         names = ("groups", "columns", "n_missing")
@@ -112,6 +124,8 @@ def batches(layout: Layout, request: Request, resamples: int, singly: bool) -> l
     lanes, n = lanes.take(np.flatnonzero(~blank)), n[~blank]
 
     singly |= request.statistic.function is not None
+    if getattr(layout.survey, "pads", False) and not singly:
+        return [*found, *_padded(lanes, n)]
     parts = layout.strata, layout.clusters, layout.frequencies, layout.survey
     designed = any(part is not None for part in parts)
     for alike in _by_arrangement(lanes) if designed else _by_size(lanes, n):
@@ -142,6 +156,23 @@ def _by_size(lanes: Batch, n: Ints) -> Iterator[Batch]:
     for same in _arrays.classes(n):
         size = int(n[same[0]])
         yield lanes.take(same, n=size, design=design.of_rows(size, block, lanes.layout.block_kind))
+
+
+def _padded(lanes: Batch, n: Ints) -> Iterator[Batch]:
+    """Domains of like size together, so that each replicate's column is read once for them all."""
+    layout, missing = lanes.layout, lanes.request.missing
+    for same in _arrays.classes(np.ceil(np.log(n) / np.log(_MOST_PADDED))):
+        width = int(n[same].max())
+        for span in _arrays.spans(0, len(same), _MOST_VALUES // width):
+            some, sizes = lanes.take(same[slice(*span)]), n[same[slice(*span)]]
+            rows = layout.rows_of(some.groups)
+            if missing is not None:
+                rows = rows[~missing[np.repeat(some.columns, layout.sizes[some.groups]), rows]]
+            places = np.minimum(np.arange(width), sizes[:, None] - 1)
+            rows = rows[_arrays.offsets_of(sizes)[:-1, None] + places]
+            yield replace(
+                some, n=width, design=layout.survey.design(rows), arranged=rows, sizes=sizes
+            )
 
 
 def _in_blocks(batch: Batch) -> Iterator[Batch]:

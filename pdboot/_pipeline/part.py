@@ -108,12 +108,12 @@ class Part:
         statistic, design, estimate = sample.statistic, sample.design, sample.estimate
         units: Any = design.independent_units
         freedom: Any = design.freedom
-        if layout.weights is not None and layout.has_zero_weights:
-            rows = self.batch.rows()
-            units, freedom = map(self.per_lane, design.units_with_weight(layout.weights[rows]))
+        if layout.has_zero_weights or self.batch.sizes is not None:
+            weights: Any = self.batch.weights()
+            units, freedom = map(self.per_lane, design.units_with_weight(weights))
         defined = sample.finite & np.isfinite(estimate)
         notes = known_notes(design.independent_units, units, defined, sample.notes())
-        notes |= _notes.where(design.few_units or self._is_cut_off(options), _notes.FEW_UNITS)
+        notes |= _notes.where(design.few_units | self._is_cut_off(options), _notes.FEW_UNITS)
         rounding, scheme = statistic.precision * np.abs(estimate), self.scheme(options)
         e = Evidence(statistic, scheme, estimate, rounding, notes, units, freedom, sample)
         e.unseen = sample.unseen()
@@ -146,11 +146,10 @@ class Part:
             e.derivatives = self.derivatives
 
     def _effective_units(self, design: Design) -> Floats | None:
-        weights = self.batch.layout.weights
+        weights = self.batch.weights()
         if weights is None and design.clusters is None:
             return None
-        rows = self.batch.rows()
-        counts = design.effective_units(np.ones(rows.shape) if weights is None else weights[rows])
+        counts = design.effective_units(np.ones((1, design.rows)) if weights is None else weights)
         return np.repeat(counts, self.lanes // len(counts))
 
     def _high_moments(self, deleted: Deleted) -> Any:

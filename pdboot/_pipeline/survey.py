@@ -126,8 +126,8 @@ class Survey:
         if not 0 < checks.real("scale", scale, 0.05) < np.inf:
             raise ValueError(f"scale must be above 0, got {scale}; leave it out to go by kind")
         each = np.asarray(1.0 if self.rscales is None else self.rscales, float)
-        usable = np.isfinite(each).all() and (each >= 0).all() and each.any()
-        if each.shape not in ((), (count,)) or not usable:
+        sound = np.isfinite(each).all() and (each >= 0).all() and each.any()
+        if each.shape not in ((), (count,)) or not sound:
             raise ValueError(
                 f"rscales must be one number, or one for each of the {count} replicates, finite, "
                 f"from 0 up and not all 0; got {_short(self.rscales)}"

@@ -8,9 +8,10 @@ from pdboot import _arrays
 from pdboot._caching import cached_property
 from pdboot._random import counted
 from pdboot._random.stream import Purpose, resample_keys
-from pdboot._random.tiles import Tiles
 from pdboot._schemes.base import Options, Scheme
-from pdboot._typing import Ints
+from pdboot._schemes.design import Design
+from pdboot._schemes.ordinary import Ordinary
+from pdboot._typing import Floats, Ints
 
 _MOST_DRAWN_SINGLY = 16  # observations a row; with more, binomial splits are quicker
 
@@ -30,13 +31,22 @@ class Counted(Scheme):
             )
 
     @cached_property
-    def _expanded(self) -> Tiles:
-        return Tiles.of(_arrays.offsets_of(self.design.stratum_sizes))
+    def _expanded(self) -> Ordinary | None:
+        design = self.design
+        if design.size > _MOST_DRAWN_SINGLY * design.units:
+            return None
+        rows = Design(_arrays.offsets_of(design.stratum_sizes))
+        return Ordinary(rows, self.streams, self.compiled, self.size)
+
+    def sums(self, features: Floats, start: int, stop: int) -> Floats:
+        if self._expanded is None:
+            return super().sums(features, start, stop)
+        return self._expanded.sums(np.repeat(features, self.design.as_observed, -1), start, stop)
 
     def multipliers(self, start: int, stop: int) -> Ints:
         design, frequencies = self.design, self.design.as_observed
-        if design.size <= _MOST_DRAWN_SINGLY * design.units:
-            singly = self._expanded.counts(self.streams, start, stop, self.compiled)
+        if self._expanded is not None:
+            singly = self._expanded.multipliers(start, stop)
             return np.add.reduceat(singly, _arrays.offsets_of(frequencies)[:-1], -1, np.int64)
         keys = resample_keys(self.streams, Purpose.COUNTED, start, stop)
         drawn = counted.with_replacement(keys.ravel(), frequencies, design.strata)

@@ -65,6 +65,15 @@ class Replicated(Scheme):
         raise ValueError("a survey's replicates have no pseudovalues; see fit.replicates")
 
 
+def mixture_of(columns: list[Floats]) -> Floats:
+    """A sum of the columns that is finite only where all are, and tells unlike rows apart."""
+    mixture = np.zeros(len(columns[0]))
+    for number, column in enumerate(columns):
+        mixture += column
+        mixture *= (2 + np.cos(number)) / (2 + np.cos(number + 1))
+    return mixture
+
+
 @stored("replicate weights")
 class ReplicateWeights(NamedTuple):
     """The columns as they lie in the table, for all groups to read."""
@@ -73,50 +82,52 @@ class ReplicateWeights(NamedTuple):
     weights: Floats
     patterns: Floats  # equal in rows that the replicates treat alike, as those of a cluster
     freedom: int
+    pads: bool  # whether domains may be padded to one size; a fit shows their rows, so it may not
 
     @classmethod
-    def of(cls, columns: list[Floats], weights: Floats) -> "ReplicateWeights":
-        mixture = np.zeros(len(weights))
-        for number, column in enumerate(columns):
-            mixture += np.cos(number + 1) * column
+    def of(cls, columns: list[Floats], weights: Floats, mixture: Floats, pads: bool) -> Self:
         patterns = (mixture / np.where(weights > 0, weights, np.nan)).round(6)
         # The degrees of freedom are the columns' rank less one, and like rows add nothing to it.
-        rows = np.unique(np.nan_to_num(patterns), return_index=True)[1]
+        order = np.argsort(patterns)
+        rows = order[np.diff(np.nan_to_num(patterns[order]), prepend=np.inf) != 0]
         rows = rows[:: 1 + (len(rows) - 1) // (_ROWS_A_REPLICATE * len(columns))]
         some = np.array([column[rows] for column in columns])
         some /= _arrays.magnitude(some.T)
         squares = np.linalg.eigvalsh(some @ some.T)
         rank = int(np.count_nonzero(squares > _LEAST_SINGULAR**2 * squares[-1]))
-        return cls(columns, weights, patterns, max(1, rank - 1))
+        return cls(columns, weights, patterns, max(1, rank - 1), pads)
+
+    def design(self, positions: Ints) -> Design:
+        return ReplicateDesign(np.array([0, positions.shape[-1]]), table=self, positions=positions)
 
     def domain(self, rows: Ints) -> tuple[Ints, Design, Ints | None]:
-        return rows, ReplicateDesign(np.array([0, len(rows)]), table=self, positions=rows), None
+        return rows, self.design(rows[None]), None
 
 
 @stored("replicate design")
 @dataclass(frozen=True, eq=False)
 class ReplicateDesign(Design):
     table: Any = None  # the ReplicateWeights
-    positions: Any = None  # of its rows there
+    positions: Any = None  # (streams, rows), in that table
 
     plain = False  # type: ignore[assignment]
 
     @cached_property
-    def _clusters(self) -> int:
-        """At most, as far as the replicates show them."""
-        patterns = self.table.patterns[self.positions]
-        return len(np.unique(patterns[~np.isnan(patterns)]))
+    def _clusters(self) -> Ints:
+        """Of each stream; at most, as far as the replicates show them."""
+        patterns = np.sort(self.table.patterns[self.positions])
+        return 1 + np.count_nonzero(np.diff(patterns) > 0, axis=-1)
 
     @property
-    def freedom(self) -> int:
-        return max(1, min(self.table.freedom, self._clusters - 1))
+    def freedom(self) -> Any:
+        return np.clip(self._clusters - 1, 1, self.table.freedom).squeeze()
 
     def freedom_of(self, occupied: Ints) -> Any:
         return np.full(occupied.shape[:-1], self.freedom)
 
     @cached_property
-    def few_units(self) -> bool:
-        return self._clusters < FEW_CLUSTERS
+    def few_units(self) -> Any:
+        return (self._clusters < FEW_CLUSTERS).squeeze()
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,23 +146,25 @@ class Supplied(Replicated):
             yield "the survey's replicate weights are the resamples; leave n_resamples out"
 
     def _read(self, start: int, stop: int) -> Floats:
-        out = np.empty((stop - start, self.design.units))
-        for row, column in zip(out, self.design.table.columns[start:stop], strict=True):
-            column.take(self.design.positions, out=row, mode="clip")
-        return out
+        """(streams, resamples, rows)."""
+        positions = self.design.positions
+        out = np.empty((stop - start, *positions.shape))
+        for own, column in zip(out, self.design.table.columns[start:stop], strict=True):
+            column.take(positions, out=own, mode="clip")
+        return out.swapaxes(0, 1)
 
     @cached_property
     def _weights(self) -> Floats:
         weights = self.design.table.weights[self.design.positions]
-        return np.where(weights > 0, weights, 1)
+        return np.where(weights > 0, weights, 1)[:, None]
 
     def multipliers(self, start: int, stop: int) -> Floats:
-        return np.tile(self._read(start, stop) / self._weights, (len(self.streams), 1, 1))
+        return np.ascontiguousarray(self._read(start, stop) / self._weights)
 
     def sums(self, features: Floats, start: int, stop: int) -> Floats:
-        flat = (features / self._weights).reshape(-1, self.design.units)
-        spans = _arrays.spans(start, stop, _CHUNK // self.design.units)
-        found = _arrays.joined([flat @ self._read(*span).T for span in spans])
+        by_stream = features.reshape(len(self.streams), -1, self.design.units) / self._weights
+        spans = _arrays.spans(start, stop, max(_CHUNK // self.design.positions.size, 4))
+        found = _arrays.joined([by_stream @ self._read(*span).swapaxes(1, 2) for span in spans])
         return found.reshape(*features.shape[:2], -1)
 
     def tally(self, e: Evidence, deleted: Deleted) -> Tally:

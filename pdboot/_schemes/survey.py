@@ -89,7 +89,7 @@ class JKn(Replicated):
         return np.tile(weights, (len(self.streams), 1, 1))
 
     def sums(self, features: Floats, start: int, stop: int) -> Floats:
-        stratum, gains = (own[start:stop] for own in self._strata)
+        stratum, gains = self._strata[0][start:stop], self._strata[1][start:stop]
         by_stratum, own = (
             _arrays.segment_sums(features, self.design.strata),
             features[..., start:stop],

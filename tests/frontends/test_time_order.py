@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from pdboot._frontends.designs import check_time_order, layout_of
+from pdboot._frontends.designs import layout_of
+from pdboot._frontends.time_order import check_time_order
 from pdboot._frontends.xarray.groups import source_of
 from pdboot._frontends.xarray.rows import row_variables
 from pdboot._pipeline.job import Layout

@@ -83,7 +83,7 @@ def test_derivatives_and_studentized_intervals(name, design):
 def test_auto_and_contrasts(name, design):
     stat, frame = STATISTICS[name], table(40)
     options = {"method": ["auto", "bca"], "n_resamples": 99, "rng": 0, **DESIGNS[design]}
-    # A design effect for a quantile is measured a few rows from the ends, so it may differ a little.
+    # A design effect for a quantile is measured a few rows from the ends, so it may differ.
     tolerance = 0.05 if name == "median" and design != "rows" else 1e-6
     found, expected = both(
         frame, lambda d, **f: d.boot.agg(stat, **options, **f), tolerance=tolerance
@@ -101,15 +101,12 @@ def test_auto_and_contrasts(name, design):
 def test_large_counts_agree_in_distribution(name):
     frame, stat = table(300, most=40), STATISTICS[name]
     options = {"rng": 0, "n_resamples": 2999}
-    for call in (
-        lambda d, **f: d.boot.agg(stat, strata="h", **options, **f),
-        lambda d, **f: d.jack.agg(stat, kind="delete-d", **options, **f),
-    ):
-        found, expected = both(frame, call, ["n", "estimate"])
-        assert_allclose(found["se"], expected["se"], 0.1)
-        assert_allclose(
-            found[NUMBERS[-2:]], expected[NUMBERS[-2:]], atol=0.3 * expected["se"].item()
-        )
+    for resampler, own in ("boot", {"strata": "h"}), ("jack", {"kind": "delete-d"}):
+        ours = getattr(frame, resampler).fit(stat, frequencies="f", **own, **options)
+        theirs = getattr(repeated(frame), resampler).fit(stat, **own, **options)
+        replicates = (fit.replicates.iloc[:, 0].round(9) for fit in (ours, theirs))
+        assert scipy.stats.ks_2samp(*replicates).pvalue > 0.001
+        assert_allclose(ours.summary()["se"], theirs.summary()["se"], 0.1)
 
 
 @pytest.mark.parametrize("name", ["mean", "std", "corr"])

@@ -235,6 +235,31 @@ def test_every_front_end_and_a_pickle_give_the_same_table():
         dd.from_pandas(frame[["h", "psu", "w", "y"]], npartitions=3).boot.mean(survey=DESIGN)
 
 
+def test_domains_computed_together_are_those_computed_apart():
+    frame, cases = surveys(sampled(rows=9))
+    frame["g"] = np.random.default_rng(1).geometric(0.2, len(frame))
+    frame.loc[::7, "y"] = np.nan
+    wanted = [
+        "mean",
+        "sum",
+        "std",
+        "median",
+        "max",
+        "count",
+        "gini",
+        stats.corr("x", "y", "spearman"),
+    ]
+    groups, options = (
+        frame.groupby("g")[["x", "y"]],
+        {"survey": cases[2][1], "method": ["t", "auto"]},
+    )
+    together, apart = (
+        groups.boot.agg(wanted, **options),
+        groups.boot.fit(wanted, **options).summary(),
+    )
+    assert_frame_equal(together, apart, atol=1e-9)
+
+
 def test_supplied_weights_are_read_in_place_but_a_fit_keeps_its_own():
     frame, cases = surveys(sampled())
     before, survey = frame.copy(), cases[2][1]
