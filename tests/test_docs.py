@@ -7,6 +7,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import pdboot
+
 ROOT = Path(__file__).parent.parent
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 BLOCK = re.compile(r"^```pycon\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -35,3 +37,12 @@ def test_the_readme_lists_every_page_and_gives_the_command_that_ci_runs():
     assert [name for name in PAGES if f"(docs/{name})" not in readme] == ["README.md"]
     command = next(line for line in readme.splitlines() if line.endswith("-m pytest"))
     assert command in (ROOT / ".ci" / "run").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("public", [pdboot.Survey, pdboot.Expression])
+def test_the_examples_of_classes_that_pytest_does_not_find(public):
+    examples = doctest.DocTestParser().get_doctest(public.__doc__, {}, public.__name__, None, 0)
+    failed, attempted = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(
+        examples
+    )
+    assert attempted and not failed

@@ -64,7 +64,7 @@ class Survey:
     >>> table = pdboot.datasets.penguins().jack.agg({"body_mass_g": "mean"}, survey=islands)
     >>> table[["estimate", "se"]].round(1)
        estimate    se
-    0    4201.8  32.1
+    0    4201.8  32.2
     """
 
     __module__ = "pdboot"

@@ -81,7 +81,7 @@ class ConfusionSample(RowSample):
 
     @cached_property
     def _whole(self) -> Floats:
-        return self._sums(np.ones((len(self.streams), 1, self.design.units)))
+        return self._sums(np.tile(self.design.as_observed * 1.0, (len(self.streams), 1, 1)))
 
     def _value(self, sums: Floats) -> Floats:
         own, data = (Margins(*np.split(some, 3, axis=1)) for some in (sums, self._whole))
@@ -114,8 +114,7 @@ class ConfusionSample(RowSample):
     def unseen(self) -> Floats | None:
         """A class without a miss loses one row to the others, and one without a hit gains it."""
         hits, true, predicted = (own[..., 0] for own in np.split(self._whole, 3, axis=1))
-        rows = self.design.rows if self.weights is None else np.count_nonzero(self.weights, axis=-1)
-        row = (true.sum(axis=-1) / rows)[:, None]
+        row = (true.sum(axis=-1) / self.count())[:, None]
         steps = np.minimum(row, true) * ((hits == 0) * 1.0 - (hits >= true * (1 - _ROUNDING)))
         shifts = []
         for kind in np.flatnonzero(steps.any(axis=0)):

@@ -81,10 +81,11 @@ class CurveSample(RowSample):
 
     def unseen(self) -> Floats | None:
         """If the scores part the classes fully, a row of the rarer one lands among the others."""
-        present = self.row_weights > 0
-        rows = [np.count_nonzero(own & present, axis=-1) for own in (self.positive, ~self.positive)]
         ends = np.abs(self.estimate[:, None] - [1, 0]) <= self.statistic.precision
-        return ends / (2 * np.minimum(*rows)[:, None]) if ends.any() else None
+        if not ends.any():
+            return None
+        rows = [self.count(self.values[:, 0] & 1 == side) for side in (0, 1)]
+        return ends / (2 * np.minimum(*rows)[:, None])
 
     def area(self, mass: Array, positive: Bools, ends: Bools) -> Floats:
         raise NotImplementedError

@@ -260,6 +260,13 @@ class RowSample(Sample):
         shifts = self.one_and_others().quick_shifts(False) if self.deletes_quickly else None
         return None if shifts is None else shifts[:, : self.design.rows]
 
+    def count(self, among: Any = True) -> Ints:
+        """The observations of positive weight in each lane, ``among`` those rows."""
+        present = (
+            np.ones(self.values[:, 0].shape, bool) if self.weights is None else self.weights > 0
+        )
+        return _arrays.counted(present & among, self.design.frequencies).sum(axis=-1)
+
     def one_and_others(self) -> "RowSample":
         """Each counted row as two weighted ones: one of its observations, and all the others."""
         counts = self.design.as_observed

@@ -170,8 +170,7 @@ class WindowSample(RowSample):
 
     def one_and_others(self) -> RowSample:
         split: Any = super().one_and_others()
-        counted = np.ones(self.order.shape, bool) if self.weights is None else self.weights > 0
-        split.observations = counted @ self.design.as_observed
+        split.observations = self.count()
         return split
 
     def leave_one_out(self) -> Floats:

@@ -29,6 +29,7 @@ STATISTICS = {name: oracles.request(name) for name in oracles.BUILT_INS} | {
     "roc_auc": metrics.roc_auc(Y > 5.5, X.round()),
     "average_precision": metrics.average_precision(Y > 5.5, X.round()),
     "mcc": metrics.mcc(X * 7 // 1 % 3, Y * 7 // 1 % 3),
+    "no_misses": metrics.mcc(X > 5, X > 5) + metrics.roc_auc(X > 5, X),
     "share": (X > 5).mean(),
     "function": {"x": lambda x, weights: np.average(x**2, weights=weights) ** 0.5},
 }
@@ -79,7 +80,7 @@ def test_derivatives_and_studentized_intervals(name, design):
 
 
 @pytest.mark.parametrize("design", DESIGNS)
-@pytest.mark.parametrize("name", ["mean", "std", "median", "share", "corr", "roc_auc"])
+@pytest.mark.parametrize("name", ["mean", "std", "median", "share", "corr", "roc_auc", "no_misses"])
 def test_auto_and_contrasts(name, design):
     stat, frame = STATISTICS[name], table(40)
     options = {"method": ["auto", "bca"], "n_resamples": 99, "rng": 0, **DESIGNS[design]}
