@@ -142,7 +142,9 @@ def looped(name, frame, design, fit):
             scale = len(multipliers) / multipliers.sum(dtype=int)
             values.append(statistic(x[rows], y[rows], w[rows] * scale))
         else:
-            values.append(statistic(x, y, w * multipliers[units]))
+            # A row whose real multiplier is zero still counts towards n.
+            least = 1e-200 * (name not in ("min", "max", "roc_auc", "average_precision", "mcc"))
+            values.append(statistic(x, y, w * np.maximum(multipliers[units], least)))
     return np.array(values)
 
 
@@ -150,6 +152,7 @@ def test_every_registered_statistic_has_a_plain_version():
     assert set(REGISTERED) <= set(STATISTICS)
 
 
+@pytest.mark.filterwarnings("ignore:No negative samples")  # the AUC is then NaN on both sides
 @pytest.mark.parametrize("scheme", BOOTSTRAPS)
 @pytest.mark.parametrize("name", STATISTICS)
 def test_a_bootstrap_is_the_loop(frame, name, scheme, engine):

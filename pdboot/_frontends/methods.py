@@ -78,7 +78,9 @@ class Accessor(ABC):
         """The keywords that name a statistic. Beside ``stat``, plain text is a mistyped option."""
         named = {}
         for name, value in keywords.items():
-            if name in OPTIONS[self._resampler] or name in self._extra:
+            if name == "m" and specs.is_statistic(value, alone):  # far more often a mean's name
+                named[name] = value
+            elif name in OPTIONS[self._resampler] or name in self._extra:
                 if not isinstance(value, tuple) and specs.is_statistic(value, loosely=False):
                     raise TypeError(
                         f"{name} is an option, and takes no expression or statistic; give the "

@@ -84,7 +84,7 @@ class CurveSample(RowSample):
         ends = np.abs(self.estimate[:, None] - [1, 0]) <= self.statistic.precision
         if not ends.any():
             return None
-        rows = [self.count(self.values[:, 0] & 1 == side) for side in (0, 1)]
+        rows = [self.count(self.values[:, 0] % 2 == side) for side in (0, 1)]
         return ends / (2 * np.minimum(*rows)[:, None])
 
     def area(self, mass: Array, positive: Bools, ends: Bools) -> Floats:

@@ -12,7 +12,7 @@ from pdboot._frontends.time_order import check_time_order
 from pdboot._frontends.xarray.groups import source_of
 from pdboot._frontends.xarray.rows import row_variables
 from pdboot._pipeline.job import Layout
-from pdboot._pipeline.options import Options
+from pdboot._pipeline.options import DESIGNS, Options
 
 N = 60
 DAYS = pd.date_range("2020-01-01", periods=N, name="date")
@@ -107,7 +107,7 @@ def test_time_columns_count_when_the_index_has_no_times():
 
 def clustered(*keys, codes=None, block=3):
     options = Options("boot", block=block)
-    found = {"strata": [], "weights": [], "cluster": [("key", pd.Series(key)) for key in keys]}
+    found = {name: [] for name in DESIGNS} | {"cluster": [("key", pd.Series(key)) for key in keys]}
     return layout_of(len(keys[0]), codes, pd.DataFrame(index=[0]), found, options)
 
 
