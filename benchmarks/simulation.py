@@ -1,4 +1,4 @@
-"""What the two coverage studies share: seeds, long frames, scoring and the command line."""
+"""What the coverage studies share: seeds, long frames, scoring and the command line."""
 
 import argparse
 import sys
