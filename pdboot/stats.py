@@ -49,9 +49,9 @@ def expected_shortfall(q: float) -> _base.Statistic:
     --------
     >>> import pdboot
     >>> flow = pdboot.datasets.nile()["flow"]
-    >>> flow.jack.agg(pdboot.stats.expected_shortfall(0.25))[["statistic", "estimate"]]
+    >>> flow.jack.agg(pdboot.stats.expected_shortfall(0.5))[["statistic", "estimate"]]
                       statistic  estimate
-    0  expected_shortfall(0.25)    724.04
+    0  expected_shortfall(0.5)      782.0
     """
     if not (q := _builder.share("q", q)):
         raise ValueError("q must be above 0, such as 0.05; for the lowest value use 'min'")
@@ -130,8 +130,8 @@ def slope(x: _Hashable, y: _Hashable) -> _base.Statistic:
     Examples
     --------
     >>> import pdboot
-    >>> pdboot.datasets.city().jack.agg(pdboot.stats.slope("u", "x"))["estimate"]
-    0    1.047676
+    >>> pdboot.datasets.cd4().jack.agg(pdboot.stats.slope("baseline", "oneyear"))["estimate"]
+    0    1.03486
     Name: estimate, dtype: float64
     """
     return _of_columns("slope", x, y)

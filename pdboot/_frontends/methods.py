@@ -279,7 +279,7 @@ class Accessor(ABC):
         Examples
         --------
         >>> import pdboot
-        >>> fit = pdboot.datasets.aircondit()["hours"].boot.fit("mean")
+        >>> fit = pdboot.datasets.nile()["flow"].boot.fit("mean")
         >>> fit.summary(confidence_level=[0.8, 0.9])["ci_level"].tolist()
         [0.8, 0.9]
         """

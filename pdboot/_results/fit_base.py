@@ -87,11 +87,11 @@ class Fit:
         Examples
         --------
         >>> import pdboot
-        >>> fit = pdboot.datasets.aircondit()["hours"].boot.fit("mean", rng=0)
+        >>> fit = pdboot.datasets.nile()["flow"].boot.fit("mean", rng=0)
         >>> fit.summary(method=["percentile", "bca"])[["ci_method", "ci_low", "ci_high"]].round()
             ci_method  ci_low  ci_high
-        0  percentile    46.0    190.0
-        1         bca    57.0    223.0
+        0  percentile    887.0   952.0
+        1         bca    888.0   953.0
         """
         chosen, results = self._summarised(options)
         if self._grid is not None:
