@@ -95,7 +95,7 @@ def of_high_moments(values: Floats, influence: Floats) -> Bools:
     ``values`` (columns, rows), and far from a quadratic. So is that of a skew or a kurtosis."""
     centred = values - values.mean(axis=-1, keepdims=True)
     scaled = np.nan_to_num(centred / _arrays.magnitude(centred)[:, None])
-    basis = np.linalg.qr(np.polynomial.legendre.legvander(scaled, 4)).Q
+    basis = np.linalg.qr(np.polynomial.legendre.legvander(scaled, 4))[0]
     shares = (influence / _arrays.norm(influence)[..., None] @ basis) ** 2
     quadratic, quartic = 1 - shares[..., :3].sum(axis=-1), 1 - shares.sum(axis=-1)
     distinct = np.count_nonzero(np.diff(np.sort(values)), axis=-1)[:, None] >= _DISTINCT

@@ -56,13 +56,16 @@ def test_functions_get_adjusted_t():
     assert oracles.row(table)["ci_method"] == "adjusted_t"
 
 
-@pytest.mark.parametrize("name", ["corr", "slope"])
-def test_a_fitted_line_that_few_rows_decide_gets_adjusted_t(name):
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [("corr", "adjusted_t"), ("slope", "adjusted_t"), ("spearman", "expanded_percentile")],
+)
+def test_an_outlier_changes_the_method_of_a_fitted_line_but_not_of_ranks(name, method):
     x, noise = np.random.RandomState(0).normal(size=(2, 60))
     frame = pd.DataFrame({"x": x, "y": x + noise})
     assert oracles.row(auto(frame, name))["ci_method"] == "expanded_percentile"
     frame.loc[0] = 5, -5
-    assert oracles.row(auto(frame, name))["ci_method"] == "adjusted_t"
+    assert oracles.row(auto(frame, name))["ci_method"] == method
 
 
 @pytest.mark.parametrize("name", ["mean", "median", "corr"])

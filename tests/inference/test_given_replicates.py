@@ -30,7 +30,8 @@ def test_bounds_equal_boot_ci_on_the_same_replicates(row):
     found = fit.summary(method=row.method, confidence_level=row.level).iloc[0]
     assert (found.ci_low, found.ci_high) == pytest.approx((row.low, row.high), rel=1e-10)
     past_the_end = max(row.rank_low, row.rank_high) > row.n_resamples
-    assert ("extreme_quantile" in found.note) == past_the_end
+    others = set(found.note.split(";")) - {"", "unstable"}
+    assert others == ({"extreme_quantile"} if past_the_end else set())
 
 
 def quantile(values, p):

@@ -123,7 +123,7 @@ def test_plain_sums_over_strata(engine):
 def test_corrected_is_within_15_percent_of_its_limit(name, n):
     got = row(sample(n).boot.agg(request(name), rng=0))
     assert got["jab_se"] == pytest.approx(limits(n)[name], rel=0.15)
-    assert "jab_noisy" not in got["note"]
+    assert got["note"] in ("", "unstable")
 
 
 @pytest.mark.parametrize(("n", "seed"), [(100, 9), (200, 0), (1000, 3)])
@@ -202,7 +202,7 @@ def test_switching_it_off_changes_nothing_else():
     values = sample(30)["x"]
     off, on = (values.boot.std(jab=jab, n_resamples=999, rng=0) for jab in (False, "corrected"))
     assert np.isnan(row(off)["jab_se"])
-    assert notes(off) == notes(on)
+    assert notes(off) == notes(on) <= {"unstable"}
     oracles.assert_same_numbers(off, on, skip=["jab_se"])
 
 
