@@ -24,6 +24,7 @@ _MEANINGS = {
     "biased": "the replicates lie far from the estimate, so the bootstrap may not suit the "
     "statistic: a resample repeats rows and loses their position, so keep a trend's time in a "
     "column, and do not count distinct values",
+    "min_periods": "the window has fewer values than min_periods",
 }
 (
     EMPTY,
@@ -38,6 +39,7 @@ _MEANINGS = {
     FEW_UNITS,
     UNSTABLE,
     BIASED,
+    MIN_PERIODS,
 ) = (1 << bit for bit in range(len(_MEANINGS)))
 
 UNUSABLE = EMPTY | SINGLE | NONFINITE  # known from the data, and leaving only the estimate
@@ -56,11 +58,11 @@ def text(bits: int) -> str:
 
 
 def report(notes: Array, hints: Iterable[tuple[int, str]] = ()) -> None:
-    """One warning for the whole result. ``jab_noisy`` alone casts no doubt on it.
+    """One warning for the whole result. ``jab_noisy`` and ``min_periods`` cast no doubt on it.
 
     Each hint is added if any of its notes occurs.
     """
-    if not (notes & ~JAB_NOISY).any():
+    if not (notes & ~(JAB_NOISY | MIN_PERIODS)).any():
         return
     lines = [
         f"\n  {code}: {count} ({meaning})"

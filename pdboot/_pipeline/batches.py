@@ -36,6 +36,7 @@ class Batch:
     arranged: Ints | None = None  # the lanes' common rows in unit order, given strata or clusters
     units: Ints | None = None  # each row's, if the group is a domain: others share the design
     sizes: Ints | None = None  # each lane's own rows, if weightless copies pad them out to n
+    unfilled: bool = False  # whether these are windows with fewer values than min_periods
 
     @property
     def is_domain(self) -> bool:
@@ -120,8 +121,13 @@ def batches(layout: Layout, request: Request, resamples: int, singly: bool) -> l
         lanes = replace(lanes, n_missing=_count_missing(layout, request, counted=True).ravel())
     n = sizes - n_missing if layout.skipna else sizes
     blank = (n == 0) if layout.skipna else (n == 0) | (n_missing > 0)
-    found = [lanes.take(np.flatnonzero(blank), n=n[blank])] if blank.any() else []
-    lanes, n = lanes.take(np.flatnonzero(~blank)), n[~blank]
+    short = np.zeros(len(n), bool) if (own := layout.unfilled(request)) is None else own.ravel()
+    found = [
+        lanes.take(np.flatnonzero(idle), n=n[idle], unfilled=idle is short)
+        for idle in (blank & ~short, short)
+        if idle.any()
+    ]
+    lanes, n = lanes.take(np.flatnonzero(~blank & ~short)), n[~blank & ~short]
 
     singly |= request.statistic.function is not None
     if getattr(layout.survey, "pads", False) and not singly:
@@ -142,13 +148,7 @@ def _count_missing(layout: Layout, request: Request, counted: bool = False) -> I
     shape = (len(layout.streams), len(request.values))
     if request.missing is None:
         return np.zeros(shape, np.intp)
-    if layout.codes is None:
-        return np.count_nonzero(request.missing, axis=-1)[None]
-    columns, rows = np.nonzero(request.missing)
-    cells = (layout.codes[rows] + 1) * shape[1] + columns
-    each = layout.frequencies[rows] if counted and layout.frequencies is not None else None
-    found = np.bincount(cells, each, (shape[0] + 1) * shape[1])
-    return found[shape[1] :].reshape(shape).astype(np.int64)
+    return layout.count(request.missing, counted)
 
 
 def _by_size(lanes: Batch, n: Ints) -> Iterator[Batch]:

@@ -37,6 +37,7 @@ class Layout:
     frequencies: Ints | None = None  # rows that have none are in no group
     factors: Ints | None = None  # (factors, rows), where the clusters are their crossings
     survey: Any = None  # a FirstStage or ReplicateWeights, of which every group is a domain
+    overlaps = False  # whether a row may be in several groups
 
     @cached_property
     def observations(self) -> Ints:
@@ -69,6 +70,20 @@ class Layout:
             return np.tile(np.arange(self.n_rows), len(groups))
         order, starts = self._order
         return order[_arrays.ranges(starts[groups], self.sizes[groups])]
+
+    def count(self, marked: Bools, counted: bool = False) -> Ints:
+        """Of (columns, rows), the marks as (groups, columns); if ``counted``, by frequencies."""
+        if self.codes is None:
+            return np.count_nonzero(marked, axis=-1)[None]
+        columns, rows = np.nonzero(marked)
+        cells = (self.codes[rows] + 1) * len(marked) + columns
+        each = self.frequencies[rows] if counted and self.frequencies is not None else None
+        found = np.bincount(cells, each, (len(self.streams) + 1) * len(marked))
+        return found.reshape(-1, len(marked))[1:].astype(np.int64)
+
+    def unfilled(self, request: "Request") -> Bools | None:
+        """(groups, columns): those that the user asked to leave without a result."""
+        return None
 
 
 @stored("name")

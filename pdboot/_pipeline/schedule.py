@@ -13,6 +13,7 @@ from pdboot._pipeline.options import Options
 from pdboot._pipeline.part import Part
 from pdboot._pipeline.second_level import error_cost
 from pdboot._pipeline.threads import Runner, Work, run_all
+from pdboot._pipeline.windows import part_of
 from pdboot._schemes.base import Need
 from pdboot._schemes.deletions import MOST_GROUPS
 
@@ -29,7 +30,7 @@ def plan(job: Job) -> list[Part]:
     count = MOST_AUTO if isinstance(options.n_resamples, str) else options.n_resamples
     count = max(count, options.n_inner if "n_inner" in options.given else 0) if kind.random else 1
     parts = [
-        Part(number, batch)
+        part_of(number, batch)
         for number, request in enumerate(job.requests)
         for batch in batches(job.layout, request, count, singly=options.n_resamples == "auto")
     ]

@@ -136,6 +136,7 @@ class Fit:
         10         122.0
         11         379.0
         """
+        self._check_apart("influence has one value for each row")
         found = dict(zip(self._parts, influences(self._parts, self._job.options), strict=True))
         columns: dict[Any, tuple[Name, Floats]] = {}
         for e in self._estimates():
@@ -164,6 +165,7 @@ class Fit:
         array([[0.033, 0.034],
                [0.034, 0.067]])
         """
+        self._check_apart("cov takes the groups to be independent")
         estimates = self._estimates()
         schedule.check_kept(len(estimates) ** 2)
         groups = np.array([estimate.group for estimate in estimates])
@@ -229,6 +231,12 @@ class Fit:
 
         wanted = {"group": group, "column": column, "statistic": statistic}
         return plots.plot(self, kind, ax, n_labels, wanted, options)
+
+    def _check_apart(self, premise: str) -> None:
+        if self._job.layout.overlaps:
+            raise ValueError(
+                f"{premise}, and windows share their rows; fit the rows of one window alone"
+            )
 
     def _read(self, part: Part, read: Callable[[Evidence], Any]) -> Any:
         """From what the part holds; None if it was not resampled."""

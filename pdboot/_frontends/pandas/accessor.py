@@ -19,6 +19,7 @@ from pdboot._pipeline.job import Job, Name, Request
 from pdboot._pipeline.matching import Matching
 from pdboot._pipeline.options import DESIGNS, Options
 from pdboot._pipeline.run import run
+from pdboot._pipeline.windows import Windows
 from pdboot._results import fits, table
 from pdboot._statistics.base import Statistic
 from pdboot._statistics.expressions.formula import Formula
@@ -80,6 +81,8 @@ def job_of(
     found = _designs(g, options)
     layout = designs.layout_of(len(g.data), g.codes, g.keys, found, options, matching, copy)
     time_order.check_time_order(g.data.index, layout, g.parent)
+    if g.windows is not None:
+        layout = Windows.over(layout, g.windows, options, matching)
     functions = [s for s in spec.statistics if s.function is not None]
     data = g.data.copy() if copy and any(s.whole_rows for s in functions) else g.data
     design_columns = _names(found)

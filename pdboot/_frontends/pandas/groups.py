@@ -17,7 +17,9 @@ from pandas.api.typing import DataFrameGroupBy, Resampler, SeriesGroupBy
 from pandas.core.groupby.ops import BinGrouper
 
 from pdboot._frontends.lookup import RowOrder
+from pdboot._frontends.pandas import windows
 from pdboot._frontends.registration import attach
+from pdboot._pipeline.windows import Bounds
 from pdboot._typing import Ints
 
 _SOURCE = "_pdboot_source"
@@ -37,10 +39,11 @@ class Grouped:
     keys: pd.DataFrame  # a row per group in the order of ``.size()``, a column per key
     selected: bool  # whether the user picked the columns by name
     order: RowOrder = field(default=RowOrder(), repr=False)
+    windows: Bounds | None = None  # if so, `keys` has a row for each, and `codes` tell the series
 
 
 def grouped(obj: Any) -> Grouped:
-    """Take apart a Series, DataFrame, groupby object or resampler."""
+    """Take apart a Series, DataFrame, groupby object, resampler or windows."""
     if isinstance(obj, pd.Series | pd.DataFrame):
         return Grouped(obj, obj, None, _NO_KEYS, obj.ndim == 1)
     # vars(), because these classes answer an unknown attribute with the column of that name.
@@ -51,9 +54,26 @@ def grouped(obj: Any) -> Grouped:
             "grouping columns (axis=1) is not supported, as rows are what is resampled; "
             "transpose first, as in df.T.groupby(...)"
         )
+    if isinstance(obj, windows.WINDOWED):
+        return _windows(obj)
     if "_groupby" in state:
         return _bins_within_groups(obj)
     return _groups(obj)[0]
+
+
+def _windows(obj: Any) -> Grouped:
+    windows.check(obj)
+    data, (bounds, codes, levels) = windows.data_of(obj), windows.windows_of(obj)
+    selected = data.ndim == 1 or obj._selection is not None
+    order = _window_order(vars(obj).get("_grouper"))
+    return Grouped(data, windows.parent_of(obj), codes, _key_frame(levels), selected, order, bounds)
+
+
+def _window_order(grouper: Any) -> RowOrder:
+    if isinstance(grouper, BinGrouper):
+        return RowOrder(grouper.indexer)
+    keys = (ping._orig_grouper for ping in getattr(grouper, "groupings", ()))
+    return RowOrder(known=all(getattr(key, "_indexer_deprecated", None) is None for key in keys))
 
 
 def _groups(obj: Any) -> tuple[Grouped, list[pd.Index]]:
@@ -260,6 +280,7 @@ def _cut_group_by_group(
 
 def register(name: str, accessor: Callable[[Any], Any]) -> None:
     attach(name, accessor, (pd.Series, pd.DataFrame, SeriesGroupBy, DataFrameGroupBy, Resampler))
+    attach(name, accessor, windows.WINDOWED)
     _remember_source(DataFrameGroupBy)
     _remember_source(Resampler)
     SeriesGroupBy.__getstate__ = DataFrameGroupBy.__getstate__ = _state_without_source

@@ -11,7 +11,13 @@ from pdboot._frontends import families, specs
 from pdboot._frontends.methods import Accessor
 from pdboot._frontends.registration import attach
 from pdboot._frontends.xarray import chunks, jobs
-from pdboot._frontends.xarray.groups import GROUPED, labels_along, plain, source_of
+from pdboot._frontends.xarray.groups import (
+    ACCESSED,
+    labels_along,
+    plain,
+    source_of,
+    with_own_weights,
+)
 from pdboot._frontends.xarray.rows import Dims, PendingLayout, resampled_dims, row_variables
 from pdboot._frontends.xarray.targets import met, targets_of
 from pdboot._pipeline.contrasts import contrasted
@@ -26,6 +32,9 @@ _DIM = "A name or a list: the dimensions to resample along. By default all, or t
 
 class _Xarray(Accessor):
     _extra: ClassVar = {"dim": Option(None, None, _DIM)}
+
+    def _call(self, run: Any, stat: Any, keywords: dict[str, Any], **fixed: Any) -> Any:
+        return super()._call(run, stat, with_own_weights(self._obj, keywords), **fixed)
 
     def _agg(self, spec: specs.Spec, options: Options, dim: Any = None) -> Any:
         return _Reduction(self._obj, spec, options, dim).result()
@@ -46,8 +55,8 @@ class Jack(_Xarray, resampler="jack"):
 
 
 def register_accessors() -> None:
-    attach("boot", Boot, (xr.DataArray, xr.Dataset, *GROUPED))
-    attach("jack", Jack, (xr.DataArray, xr.Dataset, *GROUPED))
+    attach("boot", Boot, ACCESSED)
+    attach("jack", Jack, ACCESSED)
 
 
 def _unboxed(reference: Any) -> Any:

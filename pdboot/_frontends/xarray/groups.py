@@ -16,7 +16,13 @@ from xarray.core.resample import DataArrayResample, DatasetResample
 
 from pdboot._frontends.columns import to_floats
 
+try:
+    from xarray.computation.weighted import Weighted
+except ImportError:  # its place in older versions
+    from xarray.core.weighted import Weighted  # type: ignore[no-redef]
+
 GROUPED = (DataArrayGroupBy, DatasetGroupBy, DataArrayResample, DatasetResample)
+ACCESSED = (xr.DataArray, xr.Dataset, Weighted, *GROUPED)
 THE_ARRAY = "<this array>"  # a DataArray may have no name, or that of one of its coordinates
 
 
@@ -48,7 +54,8 @@ class XarrayInput:
 
 
 def source_of(obj: Any) -> XarrayInput:
-    """Take apart a DataArray, a Dataset, or a groupby or resample object of either."""
+    """Take apart a DataArray, a Dataset, or a groupby, resample or weighted object of either."""
+    obj = obj.obj if isinstance(obj, Weighted) else obj
     if isinstance(obj, xr.DataArray):
         return XarrayInput(obj.to_dataset(name=THE_ARRAY), obj)
     if isinstance(obj, xr.Dataset):
@@ -73,6 +80,18 @@ def source_of(obj: Any) -> XarrayInput:
             else {name: ((name,), level.rename(name), dict(groupers[name].group.attrs))}
         )
     return XarrayInput(whole.data, whole.array, codes.to_base_variable(), levels, added.coords)
+
+
+def with_own_weights(obj: Any, keywords: dict[str, Any]) -> dict[str, Any]:
+    """The call's keywords, with the weights of a weighted object among them."""
+    if not isinstance(obj, Weighted):
+        return keywords
+    if keywords.get("weights") is not None or keywords.get("survey") is not None:
+        raise ValueError(
+            "this object has its weights from .weighted(); leave out weights= and survey=, or "
+            "call .boot or .jack on the data itself"
+        )
+    return keywords | {"weights": obj.weights}
 
 
 def labels_along(data: xr.Dataset | xr.DataArray, dim: Hashable) -> pd.Index:
