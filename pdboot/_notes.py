@@ -1,5 +1,6 @@
 """The codes of the ``note`` column, kept as bits until the table is built."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -55,6 +56,12 @@ def where(condition: Any, note: int) -> Any:
 
 def text(bits: int) -> str:
     return ";".join(code for bit, code in enumerate(_MEANINGS) if bits >> bit & 1)
+
+
+def explained(code: str) -> str:
+    """For the reader of a report, so without the advice on what to call."""
+    meaning = re.split("[;:] ", _MEANINGS.get(code, ""))[0]
+    return f"{code}: {meaning}" if meaning else code
 
 
 def report(notes: Array, hints: Iterable[tuple[int, str]] = ()) -> None:

@@ -1,13 +1,15 @@
 """Users' labels as short, literal text."""
 
 import datetime
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
 
 _LONGEST = 36  # characters
 _CONTEXT = 10  # the most characters kept of a part that all labels share
+_LAMBDA = re.compile(r"<lambda(?:_(\d+))?>")
 
 
 def of_value(value: Any) -> str:
@@ -23,6 +25,24 @@ def of_value(value: Any) -> str:
 
 def of_values(values: pd.Series | pd.Index) -> list[str]:
     return [of_value(value) for value in values.tolist()]
+
+
+def subject(statistic: str, column: str, most: int | None = _LONGEST) -> str:
+    """Such as "mean of x". A function without a name is just an estimate."""
+    statistic = of_statistic(statistic)
+    column = "" if re.search(r"col\(['\"]", statistic) else column  # a formula names its columns
+    parts = [part if most is None else short(part, most) for part in (statistic, column) if part]
+    return " of ".join(parts) or "estimate"
+
+
+def of_statistic(name: str) -> str:
+    return _LAMBDA.sub(
+        lambda found: f"estimate {int(found[1]) + 1}" if found[1] else "estimate", name
+    )
+
+
+def joined_notes(notes: Iterable[str]) -> str:
+    return ", ".join(dict.fromkeys(code for note in notes for code in note.split(", ") if code))
 
 
 def short(text: str, most: int = _LONGEST) -> str:
