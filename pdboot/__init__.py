@@ -17,6 +17,7 @@ from pdboot._frontends.pandas import accessor as _frames
 from pdboot._frontends.xarray import accessor as _xarray_accessor
 from pdboot._pipeline.survey import Survey
 from pdboot._results.fits import BootstrapFit, JackknifeFit
+from pdboot._results.plot import plot
 from pdboot._results.report import report
 from pdboot._statistics.expressions.builder import Expression, col
 from pdboot._version import __version__
@@ -32,6 +33,7 @@ __all__ = [
     "col",
     "datasets",
     "metrics",
+    "plot",
     "report",
     "stats",
 ]

@@ -1,17 +1,21 @@
-"""``Fit.plot``: checks the request and hands it to one kind of plot."""
+"""Checks a request to plot a fit or a table, and hands it to one kind of plot."""
 
 import importlib
 import numbers
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from pdboot._pipeline.options import OPTIONS
 from pdboot._plots import selection
 
 if TYPE_CHECKING:
     from pdboot._results.fits import Fit
+    from pdboot._results.reading import Reading
 
-_KINDS = ("forest", "hist", "qq", "influence", "jab")
+_OF_TABLES = ("forest", "band")
 _OF_UNITS = ("influence", "jab")
+_KINDS = (*_OF_TABLES, "hist", "qq", *_OF_UNITS)
 _LABELS = 3
 
 
@@ -23,28 +27,46 @@ def plot(
     wanted: dict[str, Any],
     options: dict[str, Any],
 ) -> Any:
+    _need_matplotlib()
+    from pdboot._plots import canvas, replicates, units
+
+    chosen = selection.choose(fit, wanted)
+    if kind is None:
+        kind = "hist" if len(chosen) == 1 else "forest"
+    _check(fit, kind, n_labels, options)
+    if kind in _OF_TABLES:
+        color = False if kind == "forest" else None  # group= orders the rows by whole groups
+        return of_table(fit._reading(chosen, options), kind, ax, None, color, None)
+    shown = selection.shown(fit, chosen, options)
+    results = len({estimate.identity for estimate in chosen})
+    fix = selection.how_to_choose_one(fit, chosen)
+    shape = "large" if kind in _OF_UNITS else "small"  # these have texts among their points
+    axes = canvas.panels(ax, len(shown), fix, results, shape)
+    for each, where in zip(shown, axes, strict=True):
+        if kind in _OF_UNITS:
+            draw = units.jab if kind == "jab" else units.influence
+            draw(each, where, _LABELS if n_labels is None else n_labels)
+        else:
+            (replicates.hist if kind == "hist" else replicates.qq)(each, where)
+    if ax is None and len(axes) > 1:
+        canvas.share_legends(axes)
+    return axes[0] if len(axes) == 1 else np.array(axes, object)
+
+
+def of_table(reading: "Reading", kind: str | None, ax: Any, x: Any, color: Any, null: Any) -> Any:
+    _need_matplotlib()
+    from pdboot._plots import tables
+
+    return tables.draw(reading, kind, ax, x, color, null)
+
+
+def _need_matplotlib() -> None:
     try:
         importlib.import_module("matplotlib")
     except ImportError as error:
         raise ImportError(
             "plots need matplotlib, the extra pdboot[plot]; run: pip install matplotlib"
         ) from error
-    from pdboot._plots import forest, replicates, units
-
-    chosen = selection.choose(fit, wanted)
-    if kind is None:
-        kind = "hist" if len(chosen) == 1 else "forest"
-    _check(fit, kind, n_labels, options)
-    if kind != "forest" and len(chosen) > 1:
-        fix = selection.how_to_choose_one(fit, chosen)
-        raise ValueError(f"kind={kind!r} shows one estimate, got {len(chosen)}; {fix}")
-    shown = selection.shown(fit, chosen, options)
-    if kind == "forest":
-        return forest.forest(shown, ax)
-    if kind in _OF_UNITS:
-        draw = units.jab if kind == "jab" else units.influence
-        return draw(shown[0], ax, _LABELS if n_labels is None else n_labels)
-    return (replicates.hist if kind == "hist" else replicates.qq)(shown[0], ax)
 
 
 def _check(fit: "Fit", kind: str, n_labels: Any, options: dict[str, Any]) -> None:
@@ -53,8 +75,9 @@ def _check(fit: "Fit", kind: str, n_labels: Any, options: dict[str, Any]) -> Non
     chosen = fit._job.options
     if kind == "jab" and not (chosen.scheme_type.has_jab and chosen.frequencies is None):
         raise ValueError(
-            "kind='jab' needs replicates that lack a unit, and this is a weighted bootstrap or a "
-            "jackknife fit; use .boot.fit with the ordinary scheme, or kind='influence'"
+            "kind='jab' needs replicates that lack a unit, and this is a survey, counted rows, "
+            "another scheme or a jackknife fit; use .boot.fit with the ordinary scheme, or "
+            "kind='influence'"
         )
     for_speed = [name for name, option in OPTIONS["boot"].items() if option.stage == "speed"]
     if kind in _OF_UNITS and (unused := [name for name in options if name not in for_speed]):

@@ -1,5 +1,6 @@
 """The Axes to draw on, and the text that goes on them."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -8,6 +9,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
+from matplotlib.lines import Line2D
 
 from pdboot._plots import labels
 
@@ -16,6 +18,10 @@ TEXT: dict[str, Any] = {"usetex": False, "parse_math": True}
 CHARACTER = 0.6  # its usual width, as a share of the font size
 
 _SIZE = (6.4, 3.8)
+_PANELS = {"small": (3.7, 2.7), "wide": (4.2, 2.5), "large": (4.6, 3.4)}
+_MOST_PANELS = 60
+_MOST_ACROSS = 6
+_LEGEND_WIDTH = 66  # characters
 
 
 def figure(width: float, height: float) -> Any:
@@ -32,13 +38,33 @@ def given(ax: Any) -> list[Axes]:
     return axes
 
 
-def single(ax: Any) -> Axes:
-    if ax is None:
-        return tidied(figure(*_SIZE).add_subplot())
-    axes = given(ax)
-    if len(axes) > 1:
-        raise ValueError(f"this plot needs one Axes, got {len(axes)}; pass ax= one of them")
-    return axes[0]
+def check_panels(count: int, fix: str) -> None:
+    if count > _MOST_PANELS:
+        raise ValueError(
+            f"this plot would have {count} panels, and the limit is {_MOST_PANELS}; {fix}"
+        )
+
+
+def panels(ax: Any, count: int, fix: str, results: int, shape: str) -> list[Axes]:
+    """The user's Axes, or a new grid of ``count``, with a group's ``results`` side by side."""
+    if ax is not None:
+        if len(axes := given(ax)) != count:
+            raise ValueError(
+                f"this plot has {count} panel(s), and ax has {len(axes)}; pass as many"
+                + f", or {fix}" * (count > 1)
+            )
+        return axes
+    check_panels(count, fix)
+    across = min(math.ceil(math.sqrt(count)), _MOST_ACROSS)
+    if 1 < results < count <= 8 * results and results <= _MOST_ACROSS:
+        across = results
+    elif count <= 3:
+        across = 1 if shape == "wide" else count
+    down = math.ceil(count / across)
+    width, height = _SIZE if count == 1 else _PANELS[shape]
+    width = _SIZE[0] if across == 1 else width
+    made = figure(width * across, height * down + 0.3 * (count > 1))
+    return [tidied(made.add_subplot(down, across, i + 1)) for i in range(count)]
 
 
 def tidied(ax: Axes) -> Axes:
@@ -67,13 +93,57 @@ def name(ax: Axes, x: str = "", y: str = "", title: str = "") -> None:
     if y:
         ax.set_ylabel(labels.literal(textwrap.fill(y, max(int(height), 24))), **TEXT)
     if title:
-        ax.set_title(labels.literal(title), fontsize="medium", **TEXT)
+        lines = (textwrap.fill(line, int(np.clip(width, 30, 55))) for line in title.splitlines())
+        ax.set_title(labels.literal("\n".join(lines)), fontsize="medium", **TEXT)
 
 
 def legend(owner: Any, handles: Sequence[Any], **placing: Any) -> None:
-    made = owner.legend(handles=handles, fontsize="small", edgecolor="none", **placing)
-    for text in made.get_texts():
-        text.set(**TEXT)
+    # The texts come afterwards, since older versions skip one that starts with an underscore.
+    made = owner.legend(
+        handles, [" "] * len(handles), fontsize="small", edgecolor="none", **placing
+    )
+    for text, handle in zip(made.get_texts(), handles, strict=True):
+        text.set(text=handle.get_label(), **TEXT)
+    made.get_title().set(**TEXT)
+
+
+def remark(text: str) -> Line2D:
+    """An entry of a legend that has no symbol."""
+    return Line2D([], [], linestyle="none", label=text)
+
+
+def legend_columns(names: Sequence[str]) -> int:
+    return min(len(names), max(1, _LEGEND_WIDTH // (sum(map(len, names)) // len(names) + 7)))
+
+
+def legend_above(owner: Any, handles: Sequence[Any], title: str = "") -> None:
+    """Above a figure or an Axes, where it can hide nothing."""
+    placing: dict[str, Any] = {"loc": "outside upper right"}
+    if isinstance(owner, Axes):
+        clear = 1 + 2 * font_points("medium") / points(owner)[1] * len(
+            owner.get_title().splitlines()
+        )
+        placing = {"loc": "lower right", "bbox_to_anchor": (1, clear), "borderaxespad": 0}
+    placing |= {"title": labels.literal(title), "title_fontsize": "small", "framealpha": 0}
+    legend(owner, handles, ncols=legend_columns([own.get_label() for own in handles]), **placing)
+
+
+def share_legends(axes: Sequence[Axes]) -> None:
+    """Move what every panel's legend says to the top of the figure."""
+    entries = {}
+    for ax in axes:
+        if (own := ax.get_legend()) is not None:
+            names = [text.get_text() for text in own.get_texts()]
+            entries[ax] = {line.get_label(): line for line in ax.lines if line.get_label() in names}
+            entries[ax] |= {name: remark(name) for name in names if name not in entries[ax]}
+            own.remove()
+    first = next(iter(entries.values()), {})
+    common = [name for name in first if all(name in own for own in entries.values())]
+    for ax, found in entries.items():
+        if rest := [handle for name, handle in found.items() if name not in common]:
+            legend(ax, rest, loc="best", framealpha=0.9)
+    if common:
+        legend_above(axes[0].figure, [first[name] for name in common])
 
 
 def nothing(ax: Axes, reason: str) -> Axes:

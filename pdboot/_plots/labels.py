@@ -1,12 +1,16 @@
-"""Users' labels as short, literal text."""
+"""Users' labels as short, literal text, and as codes."""
 
 import datetime
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from pdboot._typing import Ints
+
+RESULTS = ("column", "statistic")
 _LONGEST = 36  # characters
 _CONTEXT = 10  # the most characters kept of a part that all labels share
 _LAMBDA = re.compile(r"<lambda(?:_(\d+))?>")
@@ -25,6 +29,25 @@ def of_value(value: Any) -> str:
 
 def of_values(values: pd.Series | pd.Index) -> list[str]:
     return [of_value(value) for value in values.tolist()]
+
+
+def codes_of(columns: Any, count: int) -> Ints:
+    """A number for each combination of values, in order of appearance. Missing ones count."""
+    codes = np.zeros(count, np.int64)
+    for column in columns:
+        codes = pd.factorize(codes * (count + 1) + pd.factorize(pd.Series(column))[0] + 1)[0]
+    return codes
+
+
+def of_field(values: pd.Series) -> list[str]:
+    texts = of_values(values)
+    return [of_statistic(text) for text in texts] if values.name == "statistic" else texts
+
+
+def of_group(keys: Iterable[pd.Series], row: int) -> str:
+    """Such as "species = Gentoo, sex = male"."""
+    pairs = ((of_value(key.name), of_values(key.iloc[[row]])[0]) for key in keys)
+    return ", ".join(f"{short(name)} = {short(value, 90)}" for name, value in pairs)
 
 
 def subject(statistic: str, column: str, most: int | None = _LONGEST) -> str:

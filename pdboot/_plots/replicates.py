@@ -10,7 +10,8 @@ from matplotlib.lines import Line2D
 from pdboot import _arrays
 from pdboot._plots import canvas
 from pdboot._plots.scales import Scale
-from pdboot._plots.selection import Shown, interval_names
+from pdboot._plots.selection import Shown
+from pdboot._schemes.replicate_weights import Replicated
 from pdboot._typing import Floats
 
 _BINS = 50
@@ -40,6 +41,9 @@ def _values(shown: Shown) -> Values:
         noun, chances = "pseudovalues", np.ones(len(values))
         if (design := shown.source.design) and shown.options.kind != "delete-d" and len(values):
             chances = _arrays.counted(chances, design.frequencies)
+    elif shown.source.design and isinstance(shown.source.scheme(shown.options), Replicated):
+        values = shown.read(_rescaled)
+        noun, chances = "rescaled replicates", np.ones(len(values))
     else:
         values = shown.read(lambda e: e.replicates)
         noun, chances = "replicates", shown.read(lambda e: e.chances)
@@ -52,8 +56,17 @@ def _values(shown: Shown) -> Values:
     return Values(scale.place(shown.kind, values), chances / (chances.sum() or 1), scale, noun)
 
 
-def hist(shown: Shown, ax: Any) -> Axes:
-    values, ax = _values(shown), canvas.single(ax)
+def _rescaled(e: Any) -> Floats:
+    """A survey's fixed replicates, spread about the estimate as widely as its error."""
+    factors, estimate = (
+        np.where(e.scheme.factors > 0, e.scheme.factors, np.nan),
+        e.estimate[:, None],
+    )
+    return estimate + (e.replicates - estimate) * np.sqrt(factors * np.count_nonzero(factors > 0))
+
+
+def hist(shown: Shown, ax: Axes) -> Axes:
+    values = _values(shown)
     canvas.name(ax, values.scale.label(shown.subject), f"share of {values.noun}", shown.title)
     if not len(values.sorted):
         return canvas.nothing(ax, f"no {values.noun}")
@@ -71,9 +84,9 @@ def hist(shown: Shown, ax: Any) -> Axes:
     handles = _mark_table(ax.axvline, shown, values.scale)
     if not inside.all():
         beyond = f"{100 * values.chances[~inside].sum():.2g}% lie off the axis"
-        handles.append(Line2D([], [], linestyle="none", label=beyond))
+        handles.append(canvas.remark(beyond))
     ax.set_ylim(0, ax.get_ylim()[1] * 1.1)
-    values.scale.mark(ax.xaxis)
+    values.scale.mark(ax.xaxis, int(np.clip(canvas.points(ax)[0] / 45, 4, 7)))
     left, right = ax.get_xlim()
     leans_left = values.quantile(0.5) <= (left + right) / 2
     canvas.legend(ax, handles, loc="upper right" if leans_left else "upper left", framealpha=0.9)
@@ -98,8 +111,8 @@ def _edges(distinct: Floats, bins: int) -> Floats:
     return distinct[0] - step / 2 + width * np.arange((span + step / 2) // width + 2)
 
 
-def qq(shown: Shown, ax: Any) -> Axes:
-    values, ax = _values(shown), canvas.single(ax)
+def qq(shown: Shown, ax: Axes) -> Axes:
+    values = _values(shown)
     canvas.name(ax, "standard normal quantile", values.scale.label(shown.subject), shown.title)
     y, chances = values.sorted, values.chances
     if not len(y):
@@ -129,7 +142,7 @@ def _mark_table(line: Any, shown: Shown, scale: Scale) -> list[Line2D]:
     handles = []
     if np.isfinite(estimate := float(scale.place(shown.kind, shown.estimate))):
         handles.append(line(estimate, color=canvas.ink(), lw=1.2, label="estimate", gid="estimate"))
-    for variant, name in enumerate(interval_names([shown])):
+    for variant, name in enumerate(shown.interval_names):
         bounds = scale.place(shown.kind, shown.bounds[variant])
         style = {"color": f"C{variant + 1}", "ls": "--", "lw": 1.4, "label": name, "gid": "bound"}
         handles += [line(bound, **style) for bound in bounds[np.isfinite(bounds)]][:1]

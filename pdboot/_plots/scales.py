@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.axis import Axis
 
@@ -37,8 +38,8 @@ class Scale:
         kind = pieces[0][0]
         if any(other.name != kind.name for other, _ in pieces):
             raise ValueError(
-                "numbers, durations and dates cannot share an axis; leave out ax, or choose "
-                "with column= and statistic="
+                "numbers, durations and dates cannot share an axis; leave out ax and color, or "
+                "choose columns and statistics of one kind"
             )
         if kind.name == "number":
             return cls()
@@ -52,7 +53,7 @@ class Scale:
         per_second = round(1 / _SECONDS[kind.unit])
         whole = int(np.floor(kind.origin % per_second / per_second + seconds.min()))
         ticks = whole * per_second - kind.origin % per_second
-        start = str(kind.restore(np.array([float(ticks)]))[0]).replace("T", " ")
+        start = str(pd.Timestamp(kind.origin + ticks, unit=kind.unit, tz=kind.tz))
         unit, step = _duration(np.ptp(seconds))
         zero = (kind.origin + ticks) * (10**9 // per_second)
         return cls(f"{unit} after {start[:19]}", step, zero)
@@ -67,14 +68,15 @@ class Scale:
     def label(self, text: str) -> str:
         return f"{text} ({self.unit})" if self.unit else text
 
-    def mark(self, axis: Axis, most_ticks: int = 7) -> None:
+    def mark(self, axis: Axis, most_ticks: int = 7, whole: bool = False) -> None:
         if self.calendar:
             axis.axis_date(self.tz)
             locator = dates.AutoDateLocator(self.tz, minticks=2, maxticks=max(most_ticks, 6))
             axis.set_major_locator(locator)
             axis.set_major_formatter(dates.ConciseDateFormatter(locator, self.tz))
         elif axis.get_scale() == "linear":
-            axis.set_major_locator(ticker.MaxNLocator(most_ticks, steps=[1, 2, 2.5, 5, 10]))
+            steps = [1, 2, 5, 10] if whole else [1, 2, 2.5, 5, 10]
+            axis.set_major_locator(ticker.MaxNLocator(most_ticks, steps=steps, integer=whole))
 
 
 def _origin(kind: Any) -> int:

@@ -1,8 +1,7 @@
 """Which of a fit's estimates a plot shows, and what the table says of each."""
 
-import textwrap
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
@@ -33,19 +32,12 @@ class Shown:
     fit: "Fit"
     source: "Estimate"
     options: Options
-    key_names: list[str]
-    key: list[str]
+    group: str
     estimate: float
     se: float
     bounds: Floats  # (variants, 2)
     methods: list[str]  # those really used
     bits: Ints  # each interval's notes
-
-    def only(self, variant: int) -> "Shown":
-        one = slice(variant, variant + 1)
-        return replace(
-            self, bounds=self.bounds[one], methods=self.methods[one], bits=self.bits[one]
-        )
 
     def read(self, what: Callable[[Evidence], Floats]) -> Floats:
         """Its own lane of what the resampling found; empty if there was none."""
@@ -64,15 +56,14 @@ class Shown:
 
     @property
     def subject(self) -> str:
-        name = self.source.name
-        statistic = labels.short(name.statistic)
-        return f"{statistic} of {labels.short(name.column)}" if name.column else statistic
+        return labels.subject(self.source.name.statistic, self.source.name.column)
 
     @property
-    def group(self) -> str:
-        pairs = zip(self.key_names, self.key, strict=True)
-        group = ", ".join(f"{labels.short(name)} = {labels.short(key, 90)}" for name, key in pairs)
-        return textwrap.fill(group, 55)
+    def interval_names(self) -> list[str]:
+        """Such as ``95% bca``."""
+        side = "" if self.options.alternative == "two-sided" else ", one-sided"
+        pairs = zip(self.options.variants, self.methods, strict=True)
+        return [f"{100 * level:.10g}% {method}{side}" for (_, level), method in pairs]
 
     @property
     def title(self) -> str:
@@ -133,15 +124,13 @@ def how_to_choose_one(fit: "Fit", chosen: list["Estimate"]) -> str:
 def shown(fit: "Fit", chosen: list["Estimate"], keywords: dict[str, Any]) -> list[Shown]:
     options, results = fit._summarised(keywords)
     lanes = results.lanes
-    key_names = [labels.of_value(name) for name in fit._job.keys.columns]
-    keys = [labels.of_values(key) for _, key in fit._job.keys.items()]
+    keys = [key for _, key in fit._job.keys.items()]
     return [
         Shown(
             fit=fit,
             source=e,
             options=options,
-            key_names=key_names,
-            key=[key[e.group] for key in keys],
+            group=labels.of_group(keys, e.group),
             estimate=float(lanes["estimate"][e.at]),
             se=float(lanes["se"][e.at]),
             bounds=np.column_stack([lanes["ci_low"][e.at], lanes["ci_high"][e.at]]),
@@ -150,14 +139,3 @@ def shown(fit: "Fit", chosen: list["Estimate"], keywords: dict[str, Any]) -> lis
         )
         for e in chosen
     ]
-
-
-def interval_names(estimates: list[Shown]) -> list[str]:
-    """Such as ``95% bca``. Where the estimates' methods differ, the one asked for is named."""
-    options = estimates[0].options
-    side = "" if options.alternative == "two-sided" else ", one-sided"
-    names = []
-    for variant, (asked, level) in enumerate(options.variants):
-        used = {e.methods[variant] for e in estimates if np.isfinite(e.bounds[variant]).any()}
-        names.append(f"{100 * level:.10g}% {used.pop() if len(used) == 1 else asked}{side}")
-    return names

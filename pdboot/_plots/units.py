@@ -1,7 +1,5 @@
 """What each row, cluster or block does to one estimate, and to its replicates' spread."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -34,13 +32,16 @@ class Units:
         found = influences([source.part], shown.options)[0][source.lane]
         # The influence on a constant is rounding, which would single out some row.
         self.influence: Floats = np.zeros(len(found)) if shown.se == 0 else found
+        # A survey's cluster may hold no row of this domain.
+        self.influence = np.where(np.diff(self._starts) > 0, self.influence, np.nan)
         self._group_rows = self._job.layout.rows_of(np.array([source.group]))
 
     def positions(self) -> Ints:
         """Rows count from 0 within the group, as ``iloc`` does; clusters as they first appear."""
         if self.design.block:
             return np.arange(len(self.influence))
-        firsts = self._rows[self._starts[:-1]]
+        firsts = np.append(self._rows, 0)[self._starts[:-1]]
+        firsts[np.diff(self._starts) == 0] = len(self._job.index)
         if self.design.jackknife_design.clusters is None:
             return np.searchsorted(self._group_rows, firsts)
         return np.argsort(np.argsort(firsts))
@@ -83,8 +84,8 @@ def _units(shown: Shown) -> Units | None:
     return units if units is not None and np.isfinite(units.influence).any() else None
 
 
-def influence(shown: Shown, ax: Any, n_labels: int) -> Axes:
-    units, noun, ax = _units(shown), _noun(shown), canvas.single(ax)
+def influence(shown: Shown, ax: Axes, n_labels: int) -> Axes:
+    units, noun = _units(shown), _noun(shown)
     subject = f"influence on {shown.subject}"
     if units is None:
         canvas.name(ax, f"{noun} position", subject, shown.title)
@@ -105,9 +106,9 @@ def influence(shown: Shown, ax: Any, n_labels: int) -> Axes:
     return ax
 
 
-def jab(shown: Shown, ax: Any, n_labels: int) -> Axes:
+def jab(shown: Shown, ax: Axes, n_labels: int) -> Axes:
     """Efron's (1992) plot. The band narrows at a unit that the standard error depends on."""
-    units, noun, ax = _units(shown), _noun(shown), canvas.single(ax)
+    units, noun = _units(shown), _noun(shown)
     x_label = f"standardised influence on {shown.subject}"
     y_label = f"centred replicates without {noun}"
     canvas.name(ax, x_label, y_label, shown.title)
@@ -140,7 +141,8 @@ def jab(shown: Shown, ax: Any, n_labels: int) -> Axes:
             ax.plot(np.full(y.shape[1], x[at]), y[at], "C1o-", ms=4, lw=0.7, gid="named")
             spots.append((x[at], y[at, -1], f"{name} (se {found[at, 0] / overall[0] - 1:+.0%})"))
     bottom, upper = ax.get_ylim()
-    ax.set_ylim(bottom, upper + (upper - bottom) * 0.07 * min(len(spots), 8))
+    texts = min(1.4 * canvas.font_points("small") * len(spots) / canvas.points(ax)[1], 0.4)
+    ax.set_ylim(bottom, bottom + (upper - bottom) / (1 - texts))
     canvas.call_out(ax, spots, floor=np.nanmax(y))
     return ax
 

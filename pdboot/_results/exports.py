@@ -22,6 +22,10 @@ class Report(pd.DataFrame):
     def _constructor(self) -> type["Report"]:
         return Report
 
+    def _constructor_from_mgr(self, mgr: Any, axes: Any) -> "Report":
+        # pandas 2.2.0 warns of its own way to do this for a subclass.
+        return Report._from_mgr(mgr, axes=axes)
+
     def _legend(self) -> list[str]:
         """Without the marks that no cell has any longer."""
         found = (_MARKS.search(str(text)) for text in self.to_numpy().ravel())

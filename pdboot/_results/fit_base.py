@@ -17,7 +17,7 @@ from pdboot._pipeline.options import Options, for_summary
 from pdboot._pipeline.part import Part
 from pdboot._pipeline.run import influences, run
 from pdboot._pipeline.threads import SERIAL
-from pdboot._results import pickling, table
+from pdboot._results import pickling, reading, table
 from pdboot._schemes.base import Scheme
 from pdboot._schemes.design import Design
 from pdboot._typing import Floats, Ints
@@ -35,7 +35,7 @@ class Estimate(NamedTuple):
     @property
     def design(self) -> Design | None:
         """None if it was not resampled."""
-        return self.part.batch.design
+        return None if self.part.batch.design is None else self.part.batch.own_design()
 
     @property
     def identity(self) -> tuple[int, str, str]:
@@ -197,20 +197,21 @@ class Fit:
         n_labels: int | None = None,
         **options: Any,
     ) -> Any:
-        """Draw the estimates, or look into one of them. Needs matplotlib, the ``plot`` extra.
+        """Draw the estimates, or look into them. Needs matplotlib, the ``plot`` extra.
 
-        Returns the Axes, or an array of them for a forest of several panels.
+        Returns the Axes, or an array of them if there are several panels.
 
         Parameters
         ----------
-        kind : {"forest", "hist", "qq", "influence", "jab"}, optional
-            ``"forest"``, the default for several estimates, draws each with its interval. The
-            others draw one estimate. ``"hist"``, the default then, and ``"qq"`` show its
-            replicates, or a jackknife's pseudovalues. ``"influence"`` shows each row's pull on it,
-            and ``"jab"`` the spread of the bootstrap replicates that lack each row.
+        kind : {"forest", "band", "hist", "qq", "influence", "jab"}, optional
+            ``"forest"``, the default for several estimates, and ``"band"`` are those of
+            ``pdboot.plot``. The others have a panel for each estimate. ``"hist"``, the default for
+            one, and ``"qq"`` show its replicates, or a jackknife's pseudovalues. ``"influence"``
+            shows each row's pull on it, and ``"jab"`` the spread of the bootstrap replicates that
+            lack each row.
         ax : matplotlib Axes, optional
-            Where to draw; by default a new figure. A forest has a panel per column and statistic:
-            pass an Axes for each, or a single one to put them all on one scale.
+            Where to draw, one for each panel; by default a new figure. A forest has a panel per
+            column and statistic, and also takes a single Axes to put them all on one scale.
         group, column, statistic : label or list of labels, optional
             Which estimates, as the table names them. With several keys a group is a tuple.
         n_labels : int, default 3
@@ -231,6 +232,16 @@ class Fit:
 
         wanted = {"group": group, "column": column, "statistic": statistic}
         return plots.plot(self, kind, ax, n_labels, wanted, options)
+
+    def _reading(self, chosen: list[Estimate], keywords: dict[str, Any]) -> reading.Reading:
+        """The summary's rows for these estimates, in their order."""
+        options, results = self._summarised(keywords)
+        whole, count = (
+            table.build(self._job.keys, results, options, quiet=True),
+            len(options.variants),
+        )
+        places = np.argsort(results.order())[[estimate.at for estimate in chosen]]
+        return reading.read(whole.take((places[:, None] * count + np.arange(count)).ravel()))
 
     def _check_apart(self, premise: str) -> None:
         if self._job.layout.overlaps:

@@ -1,5 +1,6 @@
 """A result table taken apart again, whatever filtering, sorting or a file has done to it."""
 
+import json
 import re
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -11,8 +12,9 @@ import xarray as xr
 
 from pdboot._messages import suggestion
 from pdboot._plots import labels
+from pdboot._plots.labels import codes_of
 from pdboot._results.table import COLUMNS
-from pdboot._typing import Bools, Floats, Ints
+from pdboot._typing import Bools, Floats
 
 _MODELS = ("ols", "logit", "poisson")
 _VALUES = ("estimate", "ci_low", "ci_high")
@@ -55,10 +57,10 @@ class Reading:
 
     def no_effect(self) -> float | None:
         """0 or 1 for a contrast or a model. None for others, and NaN if the table does not tell."""
-        if "reference" not in self.present:
-            return 0.0 if self.has_terms else None
         if kind := self.options.get("contrast"):
             return float(kind == "ratio")
+        if "reference" not in self.present:
+            return 0.0 if self.has_terms else None
         if "ci_low" not in self.present or any(u.name != "number" for u in self.rows["unit"]):
             return 0.0  # a permutation test, or durations
         fitting = [null for null in (0.0, 1.0) if self._p_values_are_of(null)]
@@ -72,6 +74,14 @@ class Reading:
         outside = (null < rows["ci_low"]) | (rows["ci_high"] < null)
         return not ((inside & (p < alpha / 2)) | (outside & (p > 2 * alpha))).any()
 
+    def positions(self, key: Hashable) -> tuple[Unit, Floats] | None:
+        """A key's values as places on an axis; None unless they are times or numbers."""
+        column = self.keys[key]
+        if column.dtype.kind not in "iuf" and as_times(column) is None:
+            return None
+        unit, floats = _in_one_unit({"estimate": column})
+        return unit, floats["estimate"]
+
     def key(self, option: str, name: Hashable, also: tuple[str, ...] = ()) -> Hashable:
         known = [*self.keys.columns, *also]
         if not any(name == own for own in known):
@@ -82,7 +92,8 @@ class Reading:
 
 def read(table: Any) -> Reading:
     frame = _flat(table)
-    recorded = table.attrs.get("pdboot") if isinstance(table, pd.DataFrame) else None
+    recorded = table.attrs.get("pdboot")
+    recorded = json.loads(recorded) if isinstance(recorded, str) else recorded  # as in a Dataset
     options = recorded.get("options", {}) if isinstance(recorded, dict) else {}
     rows = pd.DataFrame(
         {name: _texts(frame, name) for name in ("column", "statistic", "reference")}
@@ -95,14 +106,6 @@ def read(table: Any) -> Reading:
     keys = frame[_key_names(frame, rows, methods)]
     rows, keys = _with_intervals(rows, keys, methods)
     return Reading(keys, rows, frozenset(frame.columns) & frozenset(COLUMNS), options)
-
-
-def codes_of(columns: Any, count: int) -> Ints:
-    """A number for each combination of values, in order of appearance. Missing ones count."""
-    codes = np.zeros(count, np.int64)
-    for column in columns:
-        codes = pd.factorize(codes * (count + 1) + pd.factorize(pd.Series(column))[0] + 1)[0]
-    return codes
 
 
 def _flat(table: Any) -> pd.DataFrame:
@@ -227,11 +230,16 @@ def as_times(column: pd.Series) -> pd.DatetimeIndex | pd.TimedeltaIndex | None:
     return None
 
 
+def _numbers_rows(column: pd.Series) -> bool:
+    named = _ROW_NUMBERS.fullmatch(str(column.name)) and column.dtype.kind in "iu"
+    return bool(named and (column.is_unique or column.name == "Unnamed: 0"))
+
+
 def _key_names(frame: pd.DataFrame, rows: pd.DataFrame, methods: Any) -> list[Hashable]:
     """The columns before the results, and any other labels that tell rows apart."""
     names = list(frame.columns)
     first = min(i for i, name in enumerate(names) if name in COLUMNS and name != "block")
-    keys = [name for name in names[:first] if not _ROW_NUMBERS.fullmatch(str(name))]
+    keys = [name for name in names[:first] if not _numbers_rows(frame[name])]
     added = [n for n in names[first:] if n not in COLUMNS and frame[n].dtype.kind != "f"]
     own = [rows[name] for name in ("column", "statistic", "reference", "ci_level")]
     codes = codes_of([*own, methods, *(frame[name] for name in keys)], len(frame))

@@ -11,9 +11,10 @@ import pandas as pd
 from pdboot import _notes
 from pdboot._messages import suggestion
 from pdboot._plots import labels
+from pdboot._plots.labels import codes_of
 from pdboot._results import digits as writing
 from pdboot._results.exports import Report
-from pdboot._results.reading import Reading, codes_of, read
+from pdboot._results.reading import Reading, read
 
 _FIELDS = ("reference", "column", "statistic", "interval")
 

@@ -429,7 +429,11 @@ def test_times_and_numbers_get_panels_but_no_shared_axis():
     ("keywords", "error", "message"),
     [
         ({"kind": "bar"}, ValueError, "kind must be one of 'forest'"),
-        ({"kind": "qq", "statistic": "std"}, ValueError, "group= .'Adelie'.* and column= "),
+        (
+            {"kind": "qq", "statistic": "std", "ax": Figure().subplots()},
+            ValueError,
+            "group= .'Adelie'.* and column= ",
+        ),
         ({"group": "Emperor"}, KeyError, "Adelie"),
         ({"column": "mass"}, KeyError, "choose from 'bill_length_mm', 'body_mass_g'"),
         ({"statistic": ["mean", "var"]}, KeyError, "statistic='var'"),
