@@ -80,11 +80,11 @@ def report(
 def _fields(reading: Reading, columns: Any) -> tuple[dict[Any, pd.Series], dict[Any, pd.Series]]:
     """The labels that go down, and those that go across."""
     rows, keys = reading.rows, reading.keys
-    keys = keys.rename(columns={"interval": "interval_key"} if len(reading.intervals) > 1 else {})
+    keys = keys.rename(columns={"interval": "interval_key"})
     varying = [name for name in _FIELDS if rows[name].nunique() > 1]
     if columns is not None:
         listed = columns if isinstance(columns, list) else [columns]
-        wanted = [reading.key("columns", name, also=_FIELDS) for name in listed]
+        wanted = [reading.key("columns", name, also=(*_FIELDS, *keys)) for name in listed]
     elif reading.has_terms or not keys.shape[1]:
         wanted = ["statistic", "interval"]
     else:

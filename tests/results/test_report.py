@@ -91,6 +91,15 @@ def test_a_key_goes_across():
     assert made.to_numpy().ravel().tolist() == report(table).iloc[:, 0].tolist()
 
 
+def test_a_key_may_be_named_like_a_field_of_the_layout():
+    table = penguins().rename(columns={"sex": "interval"}).groupby("interval")["year"].jack.mean()
+    assert (
+        list(report(table).index)
+        == list(report(table, columns="interval_key"))
+        == ["female", "male"]
+    )
+
+
 def test_sorting_and_filtering_are_kept():
     table = penguins().groupby("species")["body_mass_g"].jack.mean()
     whole = report(table)

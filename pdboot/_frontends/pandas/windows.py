@@ -77,6 +77,8 @@ def _bounds(obj: Any, order: Ints, count: int) -> Bounds:
     least = indexer.window_size if obj.min_periods is None else obj.min_periods
     if not len(order):
         return Bounds(order, order, order, least)
+    if groups := getattr(indexer, "groupby_indices", None):  # it fails on an unobserved category
+        indexer.groupby_indices = {key: rows for key, rows in groups.items() if len(rows)}
     starts, ends = indexer.get_window_bounds(
         num_values=len(order),
         min_periods=least,

@@ -100,6 +100,13 @@ def test_several_keys_with_missing_ones(sales, dropna, sort):
     np.testing.assert_array_equal(table["till"], expected.index.get_level_values("till"))
 
 
+def test_an_unobserved_category_has_no_windows(sales):
+    shops = sales.astype({"shop": pd.CategoricalDtype(["a", "none", "b"])})
+    table = shops.groupby("shop", observed=False)["y"].rolling(3).jack.mean()
+    assert_estimates(table, sales.groupby("shop")["y"].rolling(3).mean())
+    assert table["shop"].tolist() == sorted(sales["shop"])
+
+
 def test_the_names_of_keys(sales):
     assert pd.Series([1.0, 2, 4]).expanding().jack.mean().columns[0] == "window"
     panel = sales.set_index("shop", append=True)["y"]
