@@ -13,7 +13,7 @@ _MEANINGS = {
     "empty": "no rows",
     "single": "one unit, so no error can be estimated",
     "constant": "every resample of a group gives the same value",
-    "nonfinite": "infinite or undefined values",
+    "nonfinite": "infinite or undefined values, as of a collinear or separated term",
     "failed_resamples": "undefined on some resamples, which were left out",
     "extreme_quantile": "a bound lies past the data, or needs more resamples",
     "fallback": "the method is undefined here, so the bounds are percentile ones",

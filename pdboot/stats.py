@@ -13,11 +13,15 @@ from pdboot._statistics import base as _base
 from pdboot._statistics import functions as _functions
 from pdboot._statistics import registry as _registry
 from pdboot._statistics.expressions import builder as _builder
+from pdboot._statistics.models import records as _models
 
 __all__ = [
     "corr",
     "cov",
     "expected_shortfall",
+    "logit",
+    "ols",
+    "poisson",
     "quantile",
     "ratio",
     "rows",
@@ -135,6 +139,55 @@ def slope(x: _Hashable, y: _Hashable) -> _base.Statistic:
     Name: estimate, dtype: float64
     """
     return _of_columns("slope", x, y)
+
+
+def ols(formula: str) -> _base.Statistic:
+    """The least-squares coefficients of a ``formula`` as in statsmodels, with a row per term.
+
+    Examples
+    --------
+    >>> import pdboot
+    >>> fit = pdboot.datasets.cd4().jack.fit(pdboot.stats.ols("oneyear ~ baseline"))
+    >>> fit.summary()[["column", "estimate", "se"]].round(2)
+          column  estimate    se
+    0  Intercept      0.69  0.59
+    1   baseline      1.03  0.17
+    """
+    return _model("ols", formula)
+
+
+def logit(formula: str) -> _base.Statistic:
+    """The coefficients of a logistic regression, whose ``formula`` has a response from 0 to 1.
+
+    Examples
+    --------
+    >>> import pdboot
+    >>> model = pdboot.stats.logit("I(sex == 'male') ~ bill_depth_mm")
+    >>> pdboot.datasets.penguins().jack.agg(model)["estimate"].round(2).tolist()
+    [-7.1, 0.42]
+    """
+    return _model("logit", formula)
+
+
+def poisson(formula: str) -> _base.Statistic:
+    """The coefficients of a Poisson regression. Its ``formula`` may hold ``offset(np.log(time))``.
+
+    Examples
+    --------
+    >>> import pdboot
+    >>> model = pdboot.stats.poisson("x ~ offset(np.log(u))")
+    >>> pdboot.datasets.city().jack.agg(model)["estimate"].round(2).tolist()
+    [0.42]
+    """
+    return _model("poisson", formula)
+
+
+def _model(kind: str, formula: str) -> _base.Statistic:
+    read = _models.parsed(formula)
+    columns = dict.fromkeys([*_models.names_in(read.lhs), *_models.names_in(read.rhs)])
+    if not columns:
+        raise ValueError(f"the formula {formula!r} names no column; write it as 'y ~ x'")
+    return _dataclasses.replace(_registry.made("model", kind, formula), columns=tuple(columns))
 
 
 def rows(func: _Callable[..., _Any]) -> _base.Statistic:

@@ -244,6 +244,56 @@ class Accessor(ABC):
         """
         return self.agg(stats.ratio(numerator, denominator), **options)
 
+    def ols(self, formula: str, **options: Any) -> Any:
+        """Least-squares coefficients, with a row for each term in ``column``.
+
+        Parameters
+        ----------
+        formula : str
+            As in statsmodels, such as ``"y ~ x + C(kind)"``. With few clusters, pass
+            ``scheme="wild"``.
+
+        Examples
+        --------
+        >>> import pdboot
+        >>> pdboot.datasets.cd4().boot.ols("oneyear ~ baseline", method="auto")["column"].tolist()
+        ['Intercept', 'baseline']
+        """
+        return self.agg(stats.ols(formula), **options)
+
+    def logit(self, formula: str, **options: Any) -> Any:
+        """Logistic regression coefficients, with a row for each term in ``column``.
+
+        Parameters
+        ----------
+        formula : str
+            As in statsmodels. The response is boolean, or from 0 to 1.
+
+        Examples
+        --------
+        >>> import pdboot
+        >>> table = pdboot.datasets.penguins().boot.logit("I(sex == 'male') ~ bill_depth_mm")
+        >>> table["estimate"].round(2).tolist()
+        [-7.1, 0.42]
+        """
+        return self.agg(stats.logit(formula), **options)
+
+    def poisson(self, formula: str, **options: Any) -> Any:
+        """Poisson regression coefficients, with a row for each term in ``column``.
+
+        Parameters
+        ----------
+        formula : str
+            As in statsmodels. For an exposure, add the term ``offset(np.log(exposure))``.
+
+        Examples
+        --------
+        >>> import pdboot
+        >>> pdboot.datasets.nile().boot.poisson("flow ~ 1")["estimate"].round(2).tolist()
+        [6.82]
+        """
+        return self.agg(stats.poisson(formula), **options)
+
     def apply(
         self, func: Callable[..., Any], *, args: Any = (), kwargs: Any = None, **options: Any
     ) -> Any:

@@ -17,6 +17,7 @@ from pdboot._statistics.base import Statistic
 from pdboot._statistics.expressions.builder import Arithmetic, Expression, expression_of
 from pdboot._statistics.expressions.formula import Formula
 from pdboot._statistics.expressions.tree import EACH, Node
+from pdboot._statistics.models.model import Model
 
 T = TypeVar("T")
 
@@ -172,9 +173,10 @@ def _distinct(statistics: list[Statistic]) -> list[Statistic]:
         stem, name, count = statistic.name, statistic.name, 0
         if name == "<lambda>" and totals[name, ()] > 1:
             name = "<lambda_0>"  # as pandas numbers them
-        while (name, statistic.columns) in taken:
+        columns = None if isinstance(statistic, Model) else statistic.columns  # its rows list terms
+        while (name, columns) in taken:
             count += 1
             name = f"<lambda_{count}>" if stem == "<lambda>" else f"{stem}_{count}"
-        taken.add((name, statistic.columns))
+        taken.add((name, columns))
         renamed.append(statistic if name == stem else dataclasses.replace(statistic, name=name))
     return renamed

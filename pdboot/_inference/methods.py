@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from pdboot._inference import doubts, intervals, mover, p_values, shares, small_samples
+from pdboot._inference import doubts, intervals, mover, p_values, shares, small_samples, wild
 from pdboot._inference.doubts import Allows
 from pdboot._inference.evidence import Evidence
 from pdboot._inference.intervals import Bounds
@@ -31,6 +31,7 @@ class Interval(NamedTuple):
     shares: Literal["replicates", "roots", "studentized"] | None = None
     reads_rows: bool = False  # of ``Evidence.sample``
     tails: Callable[[Evidence, Floats], Floats] | None = None  # p-values, in closed form
+    tests: Callable[[Evidence, float], Floats] | None = None  # or those that its bounds invert
     allows: Allows = Allows.NOTHING  # and so needs no note for
     resampled: bool = True  # whether the bounds rest on the replicates, and share their bias
     unlimited: bool = False  # whether it resolves tails beyond 1 / n_resamples
@@ -78,6 +79,8 @@ INTERVALS = {
     "adjusted_t": _analytic(small_samples.adjusted_t, compares=True, beyond=doubts.lacks_events),
     "order_statistic": _analytic(order_statistic, needs=Need.NOTHING, resampled=False),
     "jeffreys": _analytic(shares.jeffreys, resampled=False, beyond=shares.all_or_none),
+    # No resampler lists it, as only its own scheme has what it needs.
+    "wild": Interval(wild.wild, (), reads_rows=True, tests=wild.tests, allows=Allows.SKEW),
     "mover": _analytic(
         mover.mover, resampled=False, unlimited=False, compares=True, beyond=mover.has_arms
     ),

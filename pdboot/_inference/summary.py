@@ -123,6 +123,9 @@ def _p_values(e: Evidence, interval: methods.Interval, null: float, plain: Bools
     """Of each tail. Resamples resolve none below 1 / (B + 1)."""
     if interval.tails is not None:
         return p_values.closed(e, interval.tails, null)
+    if interval.tests is not None:
+        flat = p_values.closed(e, p_values.normal_tails, null)
+        return np.where(plain[:, None], flat, interval.tests(e, null)) if e.varied.any() else flat
     size = np.where(interval.resampled | plain, e.distribution.size, e.replicates.shape[-1])
     least = np.where(interval.unlimited & ~plain, 0, 1 / (size + 1))
     return np.maximum(p_values.inverted(e, interval.bounds, null, plain), least[:, None])

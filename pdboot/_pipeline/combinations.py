@@ -69,10 +69,8 @@ def _unsound(options: Options) -> Iterator[str]:
                 f"are not the ordinary bootstrap's; use one of {', '.join(suited)}"
             )
         if not suited and options.resampler not in INTERVALS[method].resamplers:
-            yield (
-                f"method={method!r} is for .jack and surveys; use 'student' for the bootstrap-t, "
-                "or 'normal'"
-            )
+            owner = "scheme='wild'" if method == "wild" else ".jack and surveys"
+            yield f"method={method!r} is for {owner}; use 'student' for the bootstrap-t, or 'normal'"
     if options.block and options.strata is not None:
         yield (
             "block does not combine with strata: blocks follow row order, which strata would "
@@ -126,6 +124,11 @@ def _unsuited(options: Options, statistic: Statistic) -> Iterator[str]:
                     f"frequencies reach a function as `weights`, and {name} has no such argument; "
                     "give it one, use an expression, or repeat the rows"
                 )
+    if options.scheme == "wild" and getattr(statistic, "kind", None) != "ols":
+        yield (
+            f"scheme='wild' reweights a linear model's residuals, and {statistic.name} has none; "
+            "use ols, as with 'y ~ 1' for a mean, or leave the scheme out"
+        )
     needs = {f"method={method!r}": interval.needs for method, interval in asked(options).items()}
     needs[f"kind={options.kind!r}"] = options.scheme_type.needs
     if options.studentize == "delta":

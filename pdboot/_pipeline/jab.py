@@ -98,6 +98,8 @@ def _of_tilt(e: Evidence, batch: Batch, delete: Delete, runner: Runner) -> Sprea
     statistic, design = batch.request.statistic, e.scheme.design
     if not (statistic.differentiable and e.sample.deletes_quickly):
         return None
+    if statistic.coefficients:  # each would need a tilt of its own, so the linear part must do
+        return _linear(delete())
     if not statistic.sample.deletes_weighted_rows_quickly or delete().members is not None:
         return None
     influence, (values, weights) = delete().influence, batch.values()

@@ -53,7 +53,9 @@ def _method(default: str, names: list[str], meaning: str) -> Option:
 _RESAMPLES = count(2, 10**7, ("exact", "auto"))
 _GIVEN = "A name, Series or array"
 _METHODS = "Or a list. 'auto' suits small samples. Surveys and some schemes have their own default."
-_NAMED_SCHEME = choice(*schemes.BOOTSTRAPS, also=", a SciPy distribution or a function")
+_NAMED_SCHEME = choice(
+    *schemes.BOOTSTRAPS, *schemes.OF_MODELS, also=", a SciPy distribution or a function"
+)
 
 
 def _scheme(name: str, value: Any) -> Any:
@@ -75,7 +77,7 @@ class Options:
         jack=Option(9999, _RESAMPLES, "The most subsets that delete-d takes."),
     )
     method: tuple[str, ...] = _both(
-        *_method("bca", [*methods.names(), "t", "auto"], _METHODS),
+        *_method("bca", [*methods.names(), "t", "wild", "auto"], _METHODS),
         jack=_method("t", methods.names("jack"), "Or a list."),
     )
     confidence_level: tuple[float, ...] = _both(
@@ -126,8 +128,9 @@ class Options:
     scheme: Any = _boot(
         "ordinary",
         _scheme,
-        f"How resamples are made: one of {', '.join(map(repr, schemes.BOOTSTRAPS))}; or, for a "
-        "parametric bootstrap, a SciPy distribution to fit or a function ``simulate(data, rng)``.",
+        f"How resamples are made: one of {', '.join(map(repr, schemes.BOOTSTRAPS))}; 'wild' for "
+        "ols; or, for a parametric bootstrap, a SciPy distribution to fit or a function "
+        "``simulate(data, rng)``.",
     )
     m: int | None = _boot(None, count(1), "The units in a subsample; else n ** (2 / 3).")
     frequencies: Any = _both(None, None, f"{_GIVEN}: how many observations each row stands for.")
@@ -165,7 +168,7 @@ class Options:
         """The result columns that formulas fill, but for the estimate, the method and the note."""
         boot = self.resampler == "boot"
         columns = ["bias", "se", "jab_se", "ci_low", "ci_high"]
-        if self.contrast or self.null is not None:
+        if self.contrast or self.null is not None or self.scheme == "wild":
             columns += ["p_value"]
         if self.details:
             columns += ["bias_corrected", "acceleration"]

@@ -51,6 +51,12 @@ class Part:
 
     sample: Sample | None = field(default=None, init=False)  # not stored
 
+    def __post_init__(self) -> None:
+        request = self.batch.request
+        if request.statistic.coefficients and self.names is None:
+            own = (request.names[column] for column in self.batch.columns)
+            self.names = [name._replace(column=t) for name in own for t in request.statistic.coefficients]
+
     @property
     def lanes(self) -> int:
         return len(self.batch.groups if self.names is None else self.names)
@@ -63,7 +69,7 @@ class Part:
 
     def blank(self, options: Options) -> Summary:
         """The columns of lanes without rows, or with a missing value that may not be skipped."""
-        empty = self.batch.n == 0
+        empty = self.per_lane(self.batch.n) == 0
         estimate = np.where(empty, self.batch.request.statistic.when_empty, np.nan)
         return blank(estimate, np.where(empty, _notes.EMPTY, _notes.NONFINITE), options)
 
@@ -113,7 +119,9 @@ class Part:
             units, freedom = map(self.per_lane, design.units_with_weight(weights))
         defined = sample.finite & np.isfinite(estimate)
         notes = known_notes(design.independent_units, units, defined, sample.notes())
-        notes |= _notes.where(design.few_units | self._is_cut_off(options), _notes.FEW_UNITS)
+        notes |= _notes.where(
+            self.per_lane(design.few_units) | self._is_cut_off(options), _notes.FEW_UNITS
+        )
         rounding, scheme = statistic.precision * np.abs(estimate), self.scheme(options)
         e = Evidence(statistic, scheme, estimate, rounding, notes, units, freedom, sample)
         e.unseen = sample.unseen()
@@ -171,8 +179,24 @@ class Part:
             for method in methods.resolved(name, e):
                 interval = methods.INTERVALS[method]
                 self.supply(e, interval.needs, runner)
+                if interval.tests is not None:
+                    e.second_level[method] = self._pivots(e, runner)
                 if interval.errors or interval.shares:
                     e.second_level[method] = self.nest(e, method, options, runner)
+
+    def _pivots(self, e: Evidence, runner: Runner) -> SecondLevel:
+        """What the wild bootstrap needs of each resample, as (lanes, resamples, 5)."""
+
+        def more(start: int) -> Floats:
+            tasks = (e.sample.scores.pivots(e.scheme, t) for t in range(e.sample.terms))
+            each = [
+                runner.collect(task, start, self.size, e.sample.step, True, 0) for task in tasks
+            ]
+            return np.stack(each, axis=1).reshape(self.lanes, 5, -1)
+
+        held = self._extended(self.second_level.get(("pivots",)), more)
+        self.second_level["pivots",] = held
+        return SecondLevel(e.sample.scores.errors, held.swapaxes(1, 2))
 
     def _replicates(self, scheme: Scheme, runner: Runner, start: int) -> Floats:
         source: Any = self.bind()

@@ -77,7 +77,14 @@ def arrays_held(part: Part, options: Options) -> int:
     sources = {options.error_source(i, statistic) for i in intervals}
     shares = {interval.shares for interval in intervals}
     bootstrapped = "bootstrap" in sources or bool(shares & {"replicates", "roots"})
-    return 1 + 3 * bootstrapped + len(sources - {None, "bootstrap"}) + ("studentized" in shares)
+    pivots = 5 * any(interval.tests for interval in intervals)
+    return (
+        1
+        + pivots
+        + 3 * bootstrapped
+        + len(sources - {None, "bootstrap"})
+        + ("studentized" in shares)
+    )
 
 
 def each(

@@ -26,6 +26,8 @@ class Purpose(enum.IntEnum):
     FACTORS = 8
     SIMULATIONS = 9
     COUNTED = 10
+    WILD = 11
+    PERMUTATIONS = 12
 
 
 def word(keys: Keys, counters: Any) -> Keys:

@@ -18,6 +18,7 @@ from pdboot._pipeline.run import run
 from pdboot._records import stored
 from pdboot._results import table
 from pdboot._statistics.base import Statistic
+from pdboot._statistics.models.model import Model
 from pdboot._typing import Array
 
 _MOST_COMPARED = 2**24  # replicates that a contrast holds at a time
@@ -50,7 +51,7 @@ class Target:
 
     def slot(self, name: Name) -> Slot:
         """Where a lane of this name belongs, whichever cell it is of."""
-        if self.statistic.whole_rows:
+        if self.statistic.whole_rows or isinstance(self.statistic, Model):
             return Slot(name.column, self.statistic.name, name.kind)
         return Slot(self.column, name.statistic, name.kind)
 
@@ -88,7 +89,7 @@ def split(job: Job, targets: Sequence[Target], results: Results) -> Iterator[Lan
     for number, (target, request) in enumerate(zip(targets, job.requests, strict=True)):
         at = np.flatnonzero(lanes["request"] == number)
         own = None
-        if target.statistic.function is not None:
+        if target.statistic.function is not None or request.statistic.coefficients:
             own = [target.slot(results.names[code]) for code in lanes["name"][at].tolist()]
         kind = contrasted(request.names[0].kind if request.names else target.kind, job.options)
         found = {name: values[at] for name, values in lanes.items()}

@@ -13,6 +13,7 @@ from pdboot._schemes.pigeonhole import Pigeonhole
 from pdboot._schemes.replicate_weights import Supplied
 from pdboot._schemes.subsample import Subsample
 from pdboot._schemes.survey import JKn, RaoWu
+from pdboot._schemes.wild import Wild
 
 BOOTSTRAPS: dict[str, type[Scheme]] = {
     "ordinary": Ordinary,
@@ -20,6 +21,7 @@ BOOTSTRAPS: dict[str, type[Scheme]] = {
     "subsample": Subsample,
     "pigeonhole": Pigeonhole,
 }
+OF_MODELS: dict[str, type[Scheme]] = {"wild": Wild}  # their multipliers are not the rows'
 JACKKNIVES: dict[str, type[Scheme]] = {
     "delete-1": DeleteOne,
     "delete-d": DeleteD,
@@ -36,7 +38,7 @@ def chosen(options: Options) -> type[Scheme]:
     if not isinstance(options.scheme, str):
         return Parametric
     if options.scheme != "ordinary":
-        return BOOTSTRAPS[options.scheme]
+        return (BOOTSTRAPS | OF_MODELS)[options.scheme]
     if options.frequencies is not None:
         return Counted
     return Exact if options.n_resamples == "exact" else Blocks if options.block else Ordinary

@@ -29,6 +29,7 @@ class Statistic(Arithmetic):
     columns: tuple[Hashable, ...] = ()  # those it names; EACH, or none, if it takes each in turn
     function: Callable[..., Any] | None = None  # the user's, whose outputs only a call can tell
     whole_rows: bool = False  # it reads every column, with the missing values
+    coefficients: tuple[str, ...] = ()  # a model's terms, which the table lists as columns
     on_times: OnTimes = "refused"
     when_empty: float = np.nan
     counts: bool = False  # rows, so that it may rightly be the same in every resample

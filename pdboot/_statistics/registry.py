@@ -10,6 +10,7 @@ from pdboot._statistics.base import Statistic
 from pdboot._statistics.expressions.builder import Expression, expression_of
 from pdboot._statistics.expressions.compiling import compiled
 from pdboot._statistics.functions import of_function
+from pdboot._statistics.models import records
 
 
 def made(name: str, *parameters: Any) -> Statistic:
@@ -22,6 +23,7 @@ MAKERS: dict[str, Callable[..., Statistic]] = {
     "trimmed_mean": windows.trimmed_mean,
     "expected_shortfall": shortfall.expected_shortfall,
     "function": of_function,
+    "model": records.model,
     "expression": lambda node: compiled(node, made),
 }
 _BUILT_IN = (

@@ -11,10 +11,11 @@ from pdboot._frontends.registration import attach
 from pdboot._pipeline import split
 from pdboot._pipeline.checks import flag
 from pdboot._pipeline.options import Option, Options
+from pdboot._statistics.models.model import Model
 
 _GATHER = (
     "True brings each group's rows to one worker, where every statistic works. False leaves them "
-    "in place, for moment statistics of any size. By default True for groups, else False."
+    "in place, for moment statistics of any size. By default True for groups and models."
 )
 
 
@@ -35,7 +36,12 @@ class _Dask(Accessor):
     ) -> Any:
         _check_running(options)
         source = objects.source_of(self._obj)
-        gather = bool(source.by or options.contrast) if gather is None else flag("gather", gather)
+        modelled = any(isinstance(statistic, Model) for statistic in spec.statistics)
+        gather = (
+            bool(source.by or options.contrast or modelled)
+            if gather is None
+            else flag("gather", gather)
+        )
         frame, prepared = prepare(source, spec, options)
         if gather:
             return gathered.lazy_table(frame, prepared, reference)

@@ -8,6 +8,7 @@ import dask
 import numpy as np
 import pandas as pd
 
+from pdboot._frontends import model_rows
 from pdboot._frontends.dask import keys as dask_keys
 from pdboot._frontends.dask import packing as dask_packing
 from pdboot._frontends.dask.call import PortableCall, Prepared
@@ -18,6 +19,7 @@ from pdboot._frontends.keys import key_hashes
 from pdboot._pipeline.job import Results
 from pdboot._pipeline.matching import Matching, by_key
 from pdboot._pipeline.run import run
+from pdboot._statistics.models.model import Model
 from pdboot._typing import Ints
 
 _GROUP, _FAMILY = "group", "family"
@@ -67,12 +69,21 @@ def lazy_table(frame: Any, prepared: Prepared, reference: Any) -> Any:
     call, outline, empty = prepared.blank, prepared.outline, prepared.empty
     compared = by_key(outline.keys, reference) if call.options.contrast else {}
     family = [i for i, name in enumerate(outline.keys.columns) if name not in compared]
-    family = family if call.options.survey is None else []
+    family = [] if _needs_every_group(call, empty) else family
     plan = GatherPlan(call, empty, reference, family, Packing.of(empty))
     references = Matching.of(outline.keys, reference).labels if call.options.contrast else None
     meta = call.blank_table(outline, references)
     move = functools.partial(_move, plan, dask.config.get(_SHUFFLE_METHOD, None))
     return lazy_frame(functools.partial(_lay_out, plan, prepared), meta, frame, move)
+
+
+def _needs_every_group(call: PortableCall, empty: pd.DataFrame) -> bool:
+    """Whether one group's result depends on the rows of the others."""
+    if call.options.survey is not None or call.options.simultaneous == "all":
+        return True
+    models = [own for own in call.spec.statistics if isinstance(own, Model)]
+    dtypes = pd.DataFrame(call.data(empty)).dtypes
+    return any(model_rows.pooled_columns(own, dtypes[list(own.columns)]) for own in models)
 
 
 def _move(plan: GatherPlan, method_at_call: str | None, frame: Any) -> Any:

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from pdboot._frontends import model_rows
 from pdboot._frontends.columns import NUMBER, to_floats
 from pdboot._frontends.expressions.rows import inputs_of
 from pdboot._frontends.functions import models
@@ -15,6 +16,7 @@ from pdboot._schemes.design import of_rows
 from pdboot._schemes.parametric import is_distribution
 from pdboot._statistics.base import Statistic
 from pdboot._statistics.expressions.formula import Formula, Term
+from pdboot._statistics.models.model import Model
 from pdboot._typing import Floats, Keys
 
 Data: TypeAlias = pd.Series | pd.DataFrame
@@ -48,13 +50,13 @@ class Simulation:
                 chances = uniform(word(keys[:, None], np.arange(len(self._data))))
                 values = self._fitted.distribution.ppf(chances)
             if self._function is None:
-                return self._built_in([pd.Series(values.ravel())], len(keys))[None]
+                return self._outputs([pd.Series(values.ravel())], len(keys))
             made = [self._labelled(own) for own in values]
         if self._function is not None:
             return np.transpose([self._function.on_new(own) for own in made])
         if len({len(own) for own in made}) > 1:
-            return np.concatenate([self._built_in(_columns(own), 1) for own in made])[None]
-        return self._built_in(_columns(pd.concat(made)), len(made))[None]
+            return np.hstack([self._outputs(_columns(own), 1) for own in made])
+        return self._outputs(_columns(pd.concat(made)), len(made))
 
     def _simulated(self, key: int) -> Data:
         made = self._model(self._data.copy(), np.random.Generator(np.random.PCG64(key)))
@@ -82,12 +84,19 @@ class Simulation:
             return pd.Series(values.ravel(), index, name=data.name)
         return pd.DataFrame(values, index, data.columns)
 
+    def _outputs(self, columns: Sequence[pd.Series], count: int) -> Floats:
+        return self._built_in(columns, count).reshape(count, -1).T
+
     def _built_in(self, columns: Sequence[pd.Series], count: int) -> Floats:
         """On ``count`` data sets of equal length, which lie end to end."""
         statistic = self._statistic
         if not len(columns[0]):
-            return np.full(count, statistic.when_empty)
-        if isinstance(statistic, Formula):
+            return np.full(count * max(len(statistic.coefficients), 1), statistic.when_empty)
+        if isinstance(statistic, Model):
+            model, values = model_rows.rows_of(statistic, columns)
+            if model.coefficients != statistic.coefficients:  # the data sets all lack a level, or bring a new one
+                return np.full(count * len(statistic.coefficients), np.nan)
+        elif isinstance(statistic, Formula):
             values = inputs_of(statistic, columns, True, {}).values
         else:
             found = [to_floats(column, str(column.name)) for column in columns]

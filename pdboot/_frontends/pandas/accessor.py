@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdboot._frontends import designs, families, specs, time_order
+from pdboot._frontends import designs, families, model_rows, specs, time_order
 from pdboot._frontends.columns import NUMBER, Kind, label_text, to_floats, usable_columns
 from pdboot._frontends.expressions.kinds import result_kind
 from pdboot._frontends.expressions.rows import Inputs, Seen, inputs_of
@@ -24,6 +24,7 @@ from pdboot._results import fits, table
 from pdboot._statistics.base import Statistic
 from pdboot._statistics.expressions.formula import Formula
 from pdboot._statistics.expressions.tree import EACH
+from pdboot._statistics.models.model import Model
 from pdboot._typing import Floats
 
 Labels = list[Hashable]
@@ -99,7 +100,11 @@ def job_of(
             source = Source(data.index, intact={0: data}, whole_rows=True)
         else:
             labels = [", ".join(columns.labels[i] for i in read) for read in reads]
-            if isinstance(statistic, Formula):
+            if isinstance(statistic, Model):
+                used = None if layout.codes is None else layout.codes >= 0
+                statistic, values = columns.of_model(statistic, reads[0], used)
+                kinds, source = [NUMBER], columns.as_they_are(reads)
+            elif isinstance(statistic, Formula):
                 each = [
                     columns.inputs(statistic, read, options.skipna, spec.seen) for read in reads
                 ]
@@ -240,6 +245,10 @@ class _Columns:
 
     def inputs(self, formula: Formula, read: Reads, skipna: bool, seen: Seen) -> Inputs:
         return inputs_of(formula, [self._column(i) for i in read], skipna, seen)
+
+    def of_model(self, model: Model, read: Reads, used: Any) -> tuple[Model, Floats]:
+        found = model_rows.rows_of(model, [self._column(i) for i in read], used)
+        return found.model, found.values[None]
 
     def as_they_are(self, reads: list[Reads]) -> Source:
         """The columns of a formula, for a function that finds its standard error."""

@@ -5,10 +5,12 @@ import functools
 import math
 import warnings
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from pdboot._frontends import model_rows
 from pdboot._frontends.xarray import jobs
 from pdboot._frontends.xarray.rows import PendingLayout
 from pdboot._pipeline.contrasts import contrasted
@@ -17,6 +19,7 @@ from pdboot._pipeline.options import DESIGNS, Options
 from pdboot._results import cells
 from pdboot._results.cells import Field, Slot, Target
 from pdboot._results.dataset import Piece
+from pdboot._statistics.models.model import Model
 from pdboot._typing import Array
 
 _MOST_VALUES = 2**24  # in a chunk that has been joined along the resampled dimensions
@@ -54,7 +57,8 @@ def _resample(
     job = jobs.job_of(rows, design, [target], lambda _: reads, None)
     (lanes,) = cells.lanes_of(job, [target])
     found = {(*slot[:2], slot.kind.name) for slot in lanes.slots() if slot is not lanes.default}
-    if not found <= {(*slot[:2], slot.kind.name) for slot in slots}:
+    defined = not isinstance(target.statistic, Model) or np.isfinite(lanes.found["estimate"]).any()
+    if defined and not found <= {(*slot[:2], slot.kind.name) for slot in slots}:
         raise ValueError(
             f"{target.statistic.name} returned other outputs for the data than for the made-up "
             "values that set the shape of the lazy result; have it always return the same ones, "
@@ -113,10 +117,27 @@ def _whole_rows(variable: xr.Variable, target: Target) -> xr.Variable:
     return variable.chunk(wanted)
 
 
+def _terms(target: Any, reads: Sequence[xr.Variable]) -> tuple[str, ...]:
+    """From the first cell, with made-up values for what is chunked."""
+    pooled = model_rows.pooled_columns(target.statistic, [own.dtype for own in reads])
+    rng, first, made = np.random.default_rng(0), dict.fromkeys(target.cells, slice(1)), []
+    for name, own in zip(target.statistic.columns, reads, strict=True):
+        cell = own.isel(first)
+        if name in pooled and (own.chunks is not None or (own.values != cell.values).any()):
+            raise ValueError(
+                f"the terms of {name!r} depend on all its values, as levels and splines do, and "
+                "the data is chunked; compute them as variables, or call .compute() first"
+            )
+        made.append(rng.random(cell.shape).astype(own.dtype) if own.chunks else cell.values)
+    return jobs.model_of(target, made).model.coefficients
+
+
 def _expected(target: Target, reads: Sequence[xr.Variable], rows: PendingLayout) -> list[Slot]:
     """The outputs. A function's are learnt by calling it on made-up values, as Dask does."""
     statistic, n = target.statistic, len(rows.index)
     name = Name(target.column, statistic.name, target.kind, 0)
+    if isinstance(statistic, Model):
+        return [target.slot(name._replace(column=term)) for term in _terms(target, reads)]
     if statistic.function is None:
         return [target.slot(name)]
     given = rows.options.weights, rows.options.frequencies, rows.options.survey

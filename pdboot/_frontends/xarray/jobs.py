@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdboot._frontends import time_order
+from pdboot._frontends import model_rows, time_order
 from pdboot._frontends.columns import NUMBER, Kind, to_floats
 from pdboot._frontends.expressions.kinds import result_kind
 from pdboot._frontends.expressions.rows import inputs_of
@@ -18,6 +18,7 @@ from pdboot._pipeline.job import Job, Layout, Name, Request
 from pdboot._records import stored
 from pdboot._results.cells import Target
 from pdboot._statistics.expressions.formula import Formula
+from pdboot._statistics.models.model import Model
 from pdboot._typing import Array, Bools, Floats
 
 
@@ -57,13 +58,17 @@ def job_of(
     for target in targets:
         statistic = target.statistic
         is_formula = isinstance(statistic, Formula)
-        key = target.reads, statistic if is_formula else statistic.whole_rows
+        is_model = isinstance(statistic, Model)
+        key = target.reads, statistic if is_formula or is_model else statistic.whole_rows
         if key not in converted:
             shape = (math.prod(target.cells.values()), len(rows.index))
             arrays = [np.reshape(array, shape) for array in read(target)]
             arrays = [array.copy() for array in arrays] if for_fit else arrays
-            converted[key] = arrays, *(_inputs if is_formula else _floats)(target, arrays, rows)
+            convert = _design if is_model else _inputs if is_formula else _floats
+            converted[key] = arrays, *convert(target, arrays, rows)
         arrays, values, gaps, kind = converted[key]
+        if is_model:
+            statistic, kind = kind, NUMBER
         kind = kind if is_formula else result_kind(statistic, kind, "")
         own = {} if indexes is None else {dim: indexes[dim] for dim in target.cells}
         bind = binder(target, arrays, rows, layout, CellLabels(target.column, own))
@@ -72,7 +77,7 @@ def job_of(
         places = range(first, first + len(values))
         first = places.stop
         # The outputs of a function of whole rows take over the column's label.
-        part = "statistic" if statistic.whole_rows else "column"
+        part = "statistic" if statistic.whole_rows or is_model else "column"
         cells = CellLabels(getattr(name, part), own)
         changes: Iterator[Any] = ({part: cells[i], "place": at} for i, at in enumerate(places))
         names = [name._replace(**c) for c in changes] if for_fit else [name] * len(values)
@@ -83,6 +88,19 @@ def job_of(
         if for_fit and role.option == "cluster"
     )
     return Job(layout, requests, rows.options, rows.keys, rows.index, clusters, rows.matching)
+
+
+def model_of(target: Any, arrays: Sequence[Array]) -> model_rows.ModelRows:
+    """Of all the cells' rows, end to end."""
+    pairs = zip(arrays, target.names, strict=True)
+    columns = [pd.Series(array.ravel(), name=name, copy=False) for array, name in pairs]
+    return model_rows.rows_of(target.statistic, columns)
+
+
+def _design(target: Any, arrays: list[Array], rows: PendingLayout) -> tuple[Floats, None, Any]:
+    """A model's values as a request holds them, and the model with its terms."""
+    model, values = model_of(target, arrays)
+    return values.reshape(len(values), *arrays[0].shape).swapaxes(0, 1), None, model
 
 
 def _inputs(target: Any, arrays: list[Array], rows: PendingLayout) -> tuple[Floats, Bools, Kind]:

@@ -17,6 +17,7 @@ from pdboot._results.cells import Target
 from pdboot._statistics.base import Statistic
 from pdboot._statistics.expressions.formula import Formula
 from pdboot._statistics.expressions.tree import EACH
+from pdboot._statistics.models.model import Model
 
 Names = tuple[Hashable, ...]  # of variables
 _SAMPLE = 100
@@ -141,6 +142,8 @@ def _target(
     labels = [label_text(source.name(name)) for name in reads]
     if statistic.whole_rows:
         column, kind = "" if source.array is None else labels[0], NUMBER
+    elif isinstance(statistic, Model):
+        column, kind = "", NUMBER
     elif isinstance(statistic, Formula):
         pairs = zip(variables, labels, strict=True)
         examples = [_example(variable).rename(label) for variable, label in pairs]

@@ -1,0 +1,1 @@
+"""Regression models, whose coefficients are the outputs of one statistic."""

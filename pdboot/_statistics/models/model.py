@@ -1,0 +1,109 @@
+"""What a model declares, and what its samples share."""
+
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import numpy as np
+
+from pdboot import _arrays
+from pdboot._caching import cached_property
+from pdboot._statistics.base import Statistic
+from pdboot._statistics.models.basis import Basis, pair_products, symmetric
+from pdboot._statistics.sample import RowSample
+from pdboot._typing import Array, Bools, Floats
+
+_MOST_PRODUCTS = 2**23  # of pairs of terms, over the lanes and rows; more are not held
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Model(Statistic):
+    """A front end makes the formula's design once, and sets ``coefficients``.
+
+    The values of a row are then its response, its offset, and one for each term.
+    """
+
+    kind: str
+    formula: str
+    differentiable: bool = True
+    error_source: str = "jackknife"
+    precision: float = 1e-12
+
+    def _as_node(self) -> NoReturn:
+        raise TypeError(
+            f"{self.kind} has a value for each term, and arithmetic takes one number; combine the "
+            "coefficients in fit.replicates, or reword the formula so that one term is the result"
+        )
+
+    def __repr__(self) -> str:
+        return f"<statistic {self.kind}({self.formula!r})>"
+
+
+@dataclass(eq=False)
+class ModelSample(RowSample):
+    """Each of the batch's lanes has a lane for each term."""
+
+    family = "sums"
+    reweights = False
+
+    @cached_property
+    def _sound(self) -> Bools:
+        return np.asarray(np.isfinite(self.values).all(axis=(1, 2)) & (self._total > 0))
+
+    @cached_property
+    def finite(self) -> Bools:
+        return np.repeat(self._sound, self.terms)
+
+    @property
+    def terms(self) -> int:
+        return self.values.shape[1] - 2
+
+    @cached_property
+    def _total(self) -> Floats:
+        weights = np.ones(self.values[:, 0].shape) if self.weights is None else self.weights
+        return np.asarray(_arrays.counted(weights, self.design.frequencies).sum(axis=-1))
+
+    @cached_property
+    def shares(self) -> Floats:
+        """Each row's weight, in all 1; under frequencies, that of one of its observations."""
+        weights = np.ones(self.values[:, 0].shape) if self.weights is None else self.weights
+        return np.where(self._sound[:, None], weights / self._total[:, None], 0)
+
+    @cached_property
+    def rows(self) -> Floats:
+        """The values, with zeros for a lane that has no fit."""
+        return self.values if self._sound.all() else np.nan_to_num(self.values, posinf=0, neginf=0)
+
+    @cached_property
+    def basis(self) -> Basis:
+        return Basis.of(self.rows[:, 2:], _arrays.counted(self.shares, self.design.frequencies))
+
+    @property
+    def holds_products(self) -> bool:
+        return self.values.size * self.terms // 2 <= _MOST_PRODUCTS
+
+    @cached_property
+    def products(self) -> Floats:
+        return pair_products(self.basis.columns)
+
+    def mass_of(self, multipliers: Array) -> Floats:
+        """(the batch's lanes, resamples, rows)."""
+        by_lane = np.repeat(multipliers, len(self.values) // len(multipliers), axis=0)
+        return np.asarray(self.design.per_row(by_lane) * self.shares[:, None])
+
+    def crossed(self, mass: Floats, lanes: Any = slice(None)) -> Floats:
+        """The sums of the columns' outer products, as (lanes, resamples, terms, terms)."""
+        if self.holds_products:
+            return symmetric(mass @ self.products[lanes].swapaxes(1, 2), self.terms)
+        columns = self.basis.columns[lanes]
+        each = ((columns * own[:, None]) @ columns.swapaxes(1, 2) for own in mass.swapaxes(0, 1))
+        return np.stack(list(each), axis=1)
+
+    @classmethod
+    def cost(cls, design: Any, rows: int) -> int:
+        return 10 * max(rows, design.units) + 1000
+
+    @property
+    def step(self) -> int:
+        return int(
+            np.clip(2**21 // (len(self.values) * max(self.design.rows, 8 * self.terms**2)), 1, 4096)
+        )
