@@ -75,7 +75,9 @@ def test_public_names():
     methods = {"agg", "mean", "sum", "median", "std", "var", "quantile", "corr", "ratio"}
     methods |= {"apply", "fit", "contrast", "count", "sem", "cov", "describe", "value_counts"}
     assert public(pdboot.metrics) == set(pdboot.metrics.__all__)
-    assert public(pd.Series.boot) == public(pd.Series.jack) == methods
+    methods |= {"ols", "logit", "poisson"}
+    assert public(pd.Series.jack) == methods
+    assert public(pd.Series.boot) == methods | {"permutation_test"}
     shared = {"summary", "influence", "cov", "plot", "replicates"}
     assert public(pdboot.BootstrapFit) == shared | {"indices", "probabilities"}
     assert public(pdboot.JackknifeFit) == shared | {"pseudovalues"}

@@ -50,7 +50,7 @@ def layout_of(
         factors=_factors(found["cluster"], used) if options.scheme == "pigeonhole" else None,
     )
     if matching is not None:
-        layout = dataclasses.replace(layout, leaders=matching.leaders(layout))
+        layout = dataclasses.replace(layout, leaders=matching.leaders(layout, options.paired))
     if layout.strata is not None and layout.clusters is not None:
         _check_nesting(layout, found, used)
     return layout

@@ -2,19 +2,17 @@
 
 import dataclasses
 import functools
-import inspect
-import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, ClassVar
 
 from pdboot import stats
 from pdboot._frontends import families, specs
+from pdboot._frontends.documentation import documented
 from pdboot._pipeline import checks, combinations
-from pdboot._pipeline.options import OPTIONS, Option, Options, is_misspelt, parse
+from pdboot._pipeline.options import OF_PERMUTATIONS, OPTIONS, Option, Options, is_misspelt, parse
 from pdboot._statistics.expressions.builder import CORRELATIONS
 
-_PARAMETERS = "\nParameters\n----------\n"
 _SHORTHAND = """{summary}
 
 Examples
@@ -49,9 +47,9 @@ class Accessor(ABC):
     def __init_subclass__(cls, resampler: str | None = None) -> None:
         if resampler is not None:
             cls._resampler = resampler
-            for name in vars(Accessor):
+            for name in dir(cls):
                 if not name.startswith("_"):
-                    setattr(cls, name, _documented(getattr(cls, name), resampler, cls._extra))
+                    setattr(cls, name, documented(getattr(cls, name), resampler, cls._extra))
 
     @abstractmethod
     def _agg(self, spec: specs.Spec, options: Options) -> Any: ...
@@ -341,7 +339,8 @@ class Accessor(ABC):
         reference: Any,
         *,
         kind: str = "difference",
-        simultaneous: bool = False,
+        simultaneous: bool | str = False,
+        paired: bool | None = None,
         **options: Any,
     ) -> Any:
         """Compare each group with a reference group.
@@ -357,9 +356,11 @@ class Accessor(ABC):
             With several keys, a dict such as ``{"arm": "control"}`` compares within the others.
         kind : {"difference", "ratio"}
             The group's statistic less, or over, the reference's.
-        simultaneous : bool, default False
-            Make the intervals and p-values hold for all groups at once, for each column,
-            statistic and reference.
+        simultaneous : bool or "all", default False
+            True makes the intervals and p-values hold for all groups at once, for each column,
+            statistic and reference. ``"all"`` makes them hold for the whole table.
+        paired : bool, optional
+            Overrides what the ``cluster`` labels imply. ``attrs`` says which it was.
 
         Examples
         --------
@@ -371,42 +372,61 @@ class Accessor(ABC):
         Name: estimate, dtype: float64
         """
         contrast = checks.choice("difference", "ratio")("kind", kind)
-        fixed = {"contrast": contrast, "simultaneous": checks.flag("simultaneous", simultaneous)}
+        options |= {"simultaneous": simultaneous}
+        return self._compare(stat, reference, paired, options, contrast=contrast)
+
+    def _compare(
+        self, stat: Any, reference: Any, paired: Any, options: dict[str, Any], **fixed: Any
+    ) -> Any:
+        paired = None if paired is None else checks.flag("paired", paired)
         run = functools.partial(self._contrast, reference=reference)
-        return self._call(run, stat, options, **fixed)
+        return self._call(run, stat, options, paired=paired, **fixed)
 
 
-def _documented(method: Callable[..., Any], resampler: str, extra: dict[str, Option]) -> Any:
-    """A copy of the method whose docstring and signature spell out the options."""
+class Permuting(Accessor):
+    """What only ``.boot`` has."""
 
-    @functools.wraps(method)
-    def documented(self: Accessor, *args: Any, **keywords: Any) -> Any:
-        return method(self, *args, **keywords)
+    def permutation_test(
+        self,
+        stat: Any,
+        reference: Any,
+        *,
+        simultaneous: bool | str = False,
+        paired: bool | None = None,
+        studentize: bool = True,
+        **options: Any,
+    ) -> Any:
+        """Test each group against a reference group, by permuting their labels.
 
-    signature = inspect.signature(method)
-    own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
-    without = ("kind", "d") if "kind" in signature.parameters else ()
-    options = {k: v for k, v in (extra | OPTIONS[resampler]).items() if k not in without}
-    added = [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=option.default)
-        for name, option in options.items()
-    ]
-    vars(documented)["__signature__"] = signature.replace(parameters=own + added)
-    described = "\n".join(_described(name, option) for name, option in options.items())
-    text = inspect.cleandoc(method.__doc__ or "")
-    if _PARAMETERS not in text:
-        described = _PARAMETERS + described
-    # The options end the list of parameters, which comes before the first of these sections.
-    following = "\n\nReturns\n" if "\n\nReturns\n" in text else "\n\nExamples\n"
-    text = text.replace(following, f"\n{described}{following}")
-    if resampler == "jack" and "rng=0" not in text:
-        text = text.replace(".boot.", ".jack.")
-    documented.__doc__ = text
-    return documented
+        Labels move within ``strata``, and with whole clusters. A ``cluster`` that has rows in both
+        groups is a pair, whose two sides may swap. Every permutation is taken if they are no more
+        than ``n_resamples``. The result has the difference as ``estimate``, and its ``p_value``.
 
+        Parameters
+        ----------
+        stat, reference : as in ``contrast``
+        simultaneous : bool or "all", default False
+            Adjust the p-values over the groups that share a reference, or over the whole table.
+        paired : bool, optional
+            Overrides what the ``cluster`` labels imply.
+        studentize : bool, default True
+            Divide means, and smooth formulas of them, by their standard error, so that unequal
+            variances do not break the test.
 
-@functools.cache
-def _described(name: str, option: Option) -> str:
-    """An entry of a numpydoc list."""
-    default = "optional" if option.default is None else f"default {option.default!r}"
-    return f"{name} : {default}\n{textwrap.indent(textwrap.fill(option.doc, 76), '    ')}"
+        Examples
+        --------
+        >>> import pdboot
+        >>> mass = pdboot.datasets.penguins().groupby("species")["body_mass_g"]
+        >>> mass.boot.permutation_test("mean", "Adelie", rng=0)["p_value"].round(1).tolist()
+        [0.6, 0.0]
+        """
+        own = OF_PERMUTATIONS | self._extra.keys()
+        for name in (name for name in options if name in OPTIONS["boot"] and name not in own):
+            raise TypeError(
+                f"{name} does not apply to a permutation test; leave it out, or use contrast"
+            )
+        fixed = {"studentize": checks.flag("studentize", studentize), "jab": False}
+        fixed |= {"contrast": "difference", "method": ("percentile",), "permutes": True}
+        return self._compare(
+            stat, reference, paired, options | {"simultaneous": simultaneous}, **fixed
+        )

@@ -28,7 +28,7 @@ def rows_of(model: Model, columns: Sequence[pd.Series], used: Bools | None = Non
     complete &= True if used is None else used
     formula, size = records.parsed(model.formula), len(columns[0])
     if not complete.any():
-        return ModelRows(_with_terms(model, ["Intercept"]), np.full((3, size), np.nan))
+        return ModelRows(_with_terms(model, []), np.full((3, size), np.nan))
     named = zip(model.columns, columns, strict=True)
     data = pd.DataFrame({name: _plain(own, complete) for name, own in named})
     response = _response(model, formula, data)
@@ -125,7 +125,7 @@ def _terms(model: Model, formula: Any, data: pd.DataFrame) -> tuple[Any, list[in
         if as_levels and (count := data[name].nunique()) > _MOST_LEVELS:
             raise ValueError(
                 f"{name!r} has {count:,} levels, each of which would be a term, and the limit is "
-                f"{_MOST_LEVELS}; convert it with pd.to_numeric if it holds numbers, or demean by it"
+                f"{_MOST_LEVELS}; if it holds numbers, convert it with pd.to_numeric"
             )
     by_degree = formulaic.SimpleFormula(list(formula.rhs), _ordering="degree")
     matrix = _matrix(model, by_degree, data, I=_levels_of)

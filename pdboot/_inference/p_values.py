@@ -1,6 +1,7 @@
 """P-values that agree with their intervals, one at a time and over a family of contrasts."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import scipy
@@ -12,6 +13,7 @@ from pdboot._typing import Bools, Floats, Ints
 
 _FARTHEST = 8.0  # in z; beyond it, 1 - p rounds away
 _HALVINGS = 36
+_SATURATED = 0.98
 
 
 def normal_tails(e: Evidence, z: Floats) -> Floats:
@@ -67,8 +69,14 @@ class Joint:
     matter. A family without replicates, as under the jackknife, gets Sidak's adjustment.
     """
 
-    def __init__(self, sizes: Ints) -> None:
-        self._sizes = sizes
+    @classmethod
+    def of(cls, families: Ints, options: Any) -> "Joint | None":
+        wide = options.simultaneous == "all"
+        return cls(np.bincount(families), wide) if options.simultaneous else None
+
+    def __init__(self, sizes: Ints, wide: bool = False) -> None:
+        """A ``wide`` family may have more members than the resamples can resolve."""
+        self._sizes, self._wide = sizes, wide
         self._least: dict[int, Floats] = {}
         self._curves: dict[int, tuple[Floats, Floats]] = {}
 
@@ -85,8 +93,17 @@ class Joint:
     def _curve(self, family: int) -> tuple[Floats, Floats]:
         """Alphas for one contrast, and the chance that any contrast passes each."""
         if family not in self._curves:
-            alphas, counts = np.unique(self._least[family], return_counts=True)
+            least = self._least[family].round(12) if self._wide else self._least[family]
+            alphas, counts = np.unique(least, return_counts=True)
             shares = np.cumsum(counts) / (counts.sum() + 1)
+            if self._wide:
+                # Beyond the outermost rank, go on as independent tests would. If nearly every
+                # resample has some member there, only their number is left to go by.
+                finer = alphas[0] * np.geomspace(1e-9, 1, 400)[:-1]
+                tests = np.log1p(-shares[0]) / np.log1p(-alphas[0])
+                tests = tests if shares[0] < _SATURATED else max(tests, self._sizes[family])
+                below = np.minimum(-np.expm1(tests * np.log1p(-finer)), shares[0])
+                alphas, shares = np.r_[finer, alphas], np.r_[below, shares]
             self._curves[family] = np.r_[0, alphas, 1], np.r_[0, shares, 1]
         return self._curves[family]
 

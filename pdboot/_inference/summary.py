@@ -12,7 +12,7 @@ from pdboot._inference import doubts, intervals, methods, monte_carlo, mover, p_
 from pdboot._inference.evidence import Evidence
 from pdboot._inference.intervals import Bounds
 from pdboot._inference.methods import INTERVALS
-from pdboot._typing import Array, Bools, Floats
+from pdboot._typing import Array, Bools, Floats, Ints
 
 if TYPE_CHECKING:
     from pdboot._pipeline.options import Options
@@ -77,6 +77,18 @@ def summarise(e: Evidence, options: "Options", alphas: Floats | None = None) -> 
         for end, (name, bound) in enumerate([("mc_low", "ci_low"), ("mc_high", "ci_high")]):
             known = np.where(e.se[:, None] == 0, 0.0, errors[..., end])
             summary[name] = np.where(np.isfinite(summary[bound]), known, np.nan)
+    return summary
+
+
+def jointly(
+    e: Evidence, options: "Options", joint: p_values.Joint | None, families: Ints
+) -> Summary:
+    """With the levels and p-values adjusted over each lane's family, if there is a ``joint``."""
+    if joint is None:
+        return summarise(e, options)
+    summary = summarise(e, options, joint.alphas(families, nominal_alphas(len(families), options)))
+    if "p_value" in summary:
+        summary["p_value"] = joint.p_values(families, summary["p_value"])
     return summary
 
 

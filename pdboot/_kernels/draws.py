@@ -183,3 +183,28 @@ def count_runs(starts: Ints, lengths: Ints, out: Counts) -> None:
         for j in range(U(n)):
             level += out[r, j]
             out[r, j] = level
+
+
+@kernel()
+def subsets(keys: Keys, strata: Ints, chosen: Ints, thresholds: Ints, out: Counts) -> None:
+    """As ``_random.subsets.within_strata``."""
+    words = np.empty((out.shape[1] + 7) // 8, np.uint64)
+    octets = words.view(np.uint8)
+    for k in range(len(keys)):
+        first = _word(keys[k], 0)
+        for i in range(len(words)):
+            words[i] = _word(first, i)
+        for h in range(len(chosen)):
+            own, random = out[k, strata[h] : strata[h + 1]], octets[strata[h] : strata[h + 1]]
+            threshold, count = np.uint16(thresholds[h]), np.int32(0)
+            for j in range(len(own)):
+                taken = np.uint8(np.uint16(random[j]) < threshold)
+                own[j] = taken
+                count = np.int32(count + taken)
+            lacking, key, read = chosen[h] - count, _word(keys[k], h + 1), 0
+            while lacking:
+                j = int(_uniform(_word(key, read)) * len(own))
+                read += 1
+                if own[j] != (lacking > 0):
+                    own[j] = lacking > 0
+                    lacking -= 1 if lacking > 0 else -1

@@ -37,6 +37,7 @@ class Batch:
     units: Ints | None = None  # each row's, if the group is a domain: others share the design
     sizes: Ints | None = None  # each lane's own rows, if weightless copies pad them out to n
     unfilled: bool = False  # whether these are windows with fewer values than min_periods
+    pool: Ints | None = None  # the groups whose rows it has, in a permutation test
 
     @property
     def is_domain(self) -> bool:
@@ -46,6 +47,8 @@ class Batch:
     def observations(self) -> Any:
         """The column ``n``."""
         layout = self.layout
+        if self.pool is not None:
+            return layout.observations[self.pool].sum() - self.n_missing * layout.skipna
         if layout.frequencies is None:
             return self.n if self.sizes is None else self.sizes
         return layout.observations[self.groups] - self.n_missing * layout.skipna
@@ -114,11 +117,11 @@ def batches(layout: Layout, request: Request, resamples: int, singly: bool) -> l
     """Every lane of the request, in batches of bounded size; of one lane each if ``singly``."""
     n_columns = len(request.values)
     groups, columns = np.divmod(np.arange(len(layout.streams) * n_columns), max(n_columns, 1))
-    n_missing = _count_missing(layout, request).ravel()
+    n_missing = count_missing(layout, request).ravel()
     sizes = layout.sizes[groups]
     lanes = Batch(layout, request, groups, columns, 0, n_missing, None)
     if layout.frequencies is not None:
-        lanes = replace(lanes, n_missing=_count_missing(layout, request, counted=True).ravel())
+        lanes = replace(lanes, n_missing=count_missing(layout, request, counted=True).ravel())
     n = sizes - n_missing if layout.skipna else sizes
     blank = (n == 0) if layout.skipna else (n == 0) | (n_missing > 0)
     short = np.zeros(len(n), bool) if (own := layout.unfilled(request)) is None else own.ravel()
@@ -143,7 +146,7 @@ def batches(layout: Layout, request: Request, resamples: int, singly: bool) -> l
     return found
 
 
-def _count_missing(layout: Layout, request: Request, counted: bool = False) -> Ints:
+def count_missing(layout: Layout, request: Request, counted: bool = False) -> Ints:
     """(groups, columns), in rows or, if ``counted``, by their frequencies."""
     shape = (len(layout.streams), len(request.values))
     if request.missing is None:

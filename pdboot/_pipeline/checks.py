@@ -106,6 +106,12 @@ def progress(name: str, value: Any) -> Any:
     return choice("auto", also=", True or False")(name, value)
 
 
+def simultaneous(name: str, value: Any) -> Any:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    return choice("all", also=", True or False")(name, value)
+
+
 def studentize(name: str, value: Any) -> Any:
     sources = choice("auto", "bootstrap", "jackknife", "delta", also=" or a function")
     return value if callable(value) else sources(name, value)

@@ -89,6 +89,14 @@ def _unsound(options: Options) -> Iterator[str]:
             yield f"contrast has no method={method!r}; use auto, {listed}"
     if "mover" in options.method and not options.contrast:
         yield "method='mover' combines the intervals of two groups; use contrast, or method='auto'"
+    if options.simultaneous is True and not options.contrast:
+        yield "simultaneous=True is for a contrast's groups; for all rows pass simultaneous='all'"
+    if options.simultaneous and isinstance(options.n_resamples, str):
+        yield "simultaneous compares the rows resample by resample, so n_resamples must be a count"
+    if options.paired and options.cluster is None and options.survey is None:
+        yield "paired=True needs the pairs; name their column as cluster, as in cluster='user'"
+    if options.paired is False and options.survey is not None:
+        yield "a survey's domains share their clusters, so they are always paired; leave paired out"
     if options.contrast and isinstance(options.n_resamples, str):
         yield (
             f"contrast pairs the groups' resamples one to one, so n_resamples must be a count, "

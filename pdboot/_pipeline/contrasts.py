@@ -24,6 +24,7 @@ from pdboot._pipeline.part import Part
 from pdboot._pipeline.threads import SERIAL, Runner
 from pdboot._schemes.base import Need
 from pdboot._typing import Ints
+from pdboot._warnings import warn
 
 
 class _Side(NamedTuple):
@@ -63,7 +64,20 @@ def compare(job: Job, parts: Sequence[Part]) -> Results:
     for key in ("n", "n_missing"):
         found[key] += lanes[key][reference] * ~absent
     names = [name._replace(kind=contrasted(name.kind, options)) for name in groups.names]
-    return Results(found, names)
+    return Results(found, names, job.layout.is_paired)
+
+
+def simultaneous_families(by_reference: Ints, options: Options) -> Ints:
+    """The comparisons that are adjusted together, given those with the same reference lane."""
+    if options.simultaneous == "all":
+        return np.zeros_like(by_reference)
+    if options.simultaneous and len(np.unique(by_reference)) == len(by_reference) > 0:
+        warn(
+            "simultaneous=True adjusts over the groups that share a reference, and there is only "
+            "one, so it changes nothing; to adjust over the metrics and segments too, pass "
+            "simultaneous='all'"
+        )
+    return by_reference
 
 
 def _side(part: Part, options: Options, runner: Runner) -> _Side:
@@ -127,17 +141,18 @@ class _Comparisons:
         return e
 
     def run(self, parts: Sequence[Part], own: Ints, reference: Ints) -> list[tuple[Ints, Summary]]:
-        options, self._families = self._options, reference
-        self._joint = Joint(np.bincount(reference)) if options.simultaneous else None
+        options = self._options
+        self._families = simultaneous_families(reference, options)
+        self._joint = Joint.of(self._families, options)
         offsets = _arrays.offsets_of(np.array([part.lanes for part in parts], np.int64))
         homes = np.searchsorted(offsets, [own, reference], side="right") - 1
         self._lanes = [own, reference] - offsets[homes]
         for at in _arrays.classes(*homes):
             part, base = parts[homes[0, at[0]]], parts[homes[1, at[0]]]
             self._sets[part].append((at, base))
-            if self._joint is not None and options.scheme_type.random:
+            if self._joint is not None and options.shows_dependence:
                 e = self._pair(self._resampled(part, SERIAL), at, base).resampled()
-                self._joint.add(e, reference[at], options.alternative)
+                self._joint.add(e, self._families[at], options.alternative)
         if all(part in self._sides for part in self._sets):  # what is left is quick
             options = dataclasses.replace(options, progress=False)
         found = schedule.each(list(self._sets), options, self._compare)
@@ -159,13 +174,7 @@ class _Comparisons:
                 elif side.spreads is not None and other.spreads is not None:
                     found = pair.spreads(e.estimate, side.spreads, other.spreads)
                 e.jab = jab.of_spreads(found, e.se, kind)
-            alphas = summary.nominal_alphas(len(at), options)
-            if self._joint is not None:
-                alphas = self._joint.alphas(self._families[at], alphas)
-            columns = summary.summarise(e, options, alphas)
-            if self._joint is not None:
-                columns["p_value"] = self._joint.p_values(self._families[at], columns["p_value"])
-            pieces.append((at, columns))
+            pieces.append((at, summary.jointly(e, options, self._joint, self._families[at])))
         if part not in self._sides:
             part.clear()
         return pieces

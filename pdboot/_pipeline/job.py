@@ -39,6 +39,10 @@ class Layout:
     survey: Any = None  # a FirstStage or ReplicateWeights, of which every group is a domain
     overlaps = False  # whether a row may be in several groups
 
+    @property
+    def is_paired(self) -> bool:
+        return self.leaders is not None or self.survey is not None
+
     @cached_property
     def observations(self) -> Ints:
         """In each group."""
@@ -138,6 +142,7 @@ class Results:
 
     lanes: Summary
     names: list[Name]
+    paired: bool = False  # whether any groups of a contrast were drawn together
 
     @classmethod
     def joined(cls, pieces: Sequence["Results"], options: Options) -> "Results":
@@ -149,7 +154,8 @@ class Results:
         for piece in pieces:
             each.append(piece.lanes | {"name": piece.lanes["name"] + len(names)})
             names += piece.names
-        return cls({key: np.concatenate([own[key] for own in each]) for key in each[0]}, names)
+        lanes = {key: np.concatenate([own[key] for own in each]) for key in each[0]}
+        return cls(lanes, names, any(piece.paired for piece in pieces))
 
     @classmethod
     def none(cls, job: Job) -> "Results":

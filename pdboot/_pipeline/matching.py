@@ -40,12 +40,12 @@ class Matching:
         label = ", ".join(map(str, wanted.values()))
         return cls(families, is_reference, pd.Series([label]).take(first * 0))
 
-    def leaders(self, layout: Layout) -> Ints | None:
+    def leaders(self, layout: Layout, asked: bool | None = None) -> Ints | None:
         """Families in which a cluster spans groups draw with one key, whichever the reference."""
-        if layout.clusters is None or layout.codes is None:
+        if layout.clusters is None or layout.codes is None or asked is False:
             return None
         kept = layout.codes >= 0
-        paired = np.zeros(len(self.families), bool)
+        paired = np.full(len(self.families), bool(asked))
         for labels in [layout.clusters] if layout.factors is None else layout.factors:
             count = np.int64(labels.max(initial=0) + 1)
             pairs = pd.unique(layout.codes[kept] * count + labels[kept])

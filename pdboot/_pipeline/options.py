@@ -89,6 +89,12 @@ class Options:
     null: float | None = _both(
         None, checks.null, "Adds p_value for this true value, by inverting the interval.", "summary"
     )
+    simultaneous: Any = _both(
+        False,
+        checks.simultaneous,
+        "'all' makes the intervals and p-values hold for all the results at once.",
+        "summary",
+    )
     jab: Any = _boot("corrected", checks.jab, "How to find jab_se; also 'plain', False.", "summary")
     n_inner: int = _boot(200, count(2, 10**5), "Second-level resamples.", "summary")
     studentize: Any = _boot(
@@ -143,7 +149,8 @@ class Options:
     fpc: Any = None  # these two, and the survey's other columns, are set from the Survey
     replicates: Any = None
     contrast: str | None = None  # "difference" or "ratio"
-    simultaneous: bool = False
+    paired: bool | None = None  # as the user set it; None to go by the clusters
+    permutes: bool = False  # whether the contrast is a permutation test
     given: frozenset[str] = frozenset()  # those set to other than their default
 
     @cached_property
@@ -166,6 +173,8 @@ class Options:
     @cached_property
     def columns(self) -> tuple[str, ...]:
         """The result columns that formulas fill, but for the estimate, the method and the note."""
+        if self.permutes:
+            return ("p_value", "n_resamples")
         boot = self.resampler == "boot"
         columns = ["bias", "se", "jab_se", "ci_low", "ci_high"]
         if self.contrast or self.null is not None or self.scheme == "wild":
@@ -180,6 +189,12 @@ class Options:
     def tested(self) -> float:
         """The value that p_value is for. A contrast's default is no effect."""
         return float(self.contrast == "ratio") if self.null is None else self.null
+
+    @property
+    def shows_dependence(self) -> bool:
+        """Whether the results' replicates vary together as the results do."""
+        kind = self.scheme_type
+        return self.resampler == "boot" and kind.random and not kind.simulates
 
     @property
     def jab_kind(self) -> Any:
@@ -214,6 +229,10 @@ OPTIONS: dict[str, dict[str, Option]] = {
     key: {field.name: own for field in fields(Options) if (own := field.metadata.get(key))}
     for key in RESAMPLERS
 }
+OF_PERMUTATIONS = frozenset(
+    {"alternative", "n_resamples", "simultaneous", "rng", "strata", "cluster", "weights"}
+    | {"frequencies", "skipna", "errors", "raw", "ignore_index", "workers", "executor", "progress"}
+)
 _NOT_WITH_SURVEYS = {*DESIGNS, "block", "scheme", "m", "kind", "d"}
 _ELSEWHERE = {  # other libraries' names
     "rng": "seed random_state random_seed",

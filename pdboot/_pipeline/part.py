@@ -55,7 +55,9 @@ class Part:
         request = self.batch.request
         if request.statistic.coefficients and self.names is None:
             own = (request.names[column] for column in self.batch.columns)
-            self.names = [name._replace(column=t) for name in own for t in request.statistic.coefficients]
+            self.names = [
+                name._replace(column=t) for name in own for t in request.statistic.coefficients
+            ]
 
     @property
     def lanes(self) -> int:

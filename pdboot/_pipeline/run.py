@@ -10,20 +10,23 @@ import numpy as np
 from pdboot import _notes
 from pdboot._inference import jab, summary
 from pdboot._inference.evidence import Evidence
+from pdboot._inference.p_values import Joint
 from pdboot._inference.summary import Summary
-from pdboot._pipeline import contrasts, schedule
+from pdboot._pipeline import contrasts, permutations, schedule
 from pdboot._pipeline.jab import spreads
 from pdboot._pipeline.job import Job, Results
 from pdboot._pipeline.options import Options
 from pdboot._pipeline.part import Part
 from pdboot._pipeline.schedule import MOST_AUTO, Held
-from pdboot._pipeline.threads import Runner
+from pdboot._pipeline.threads import Runner, quietly
 from pdboot._schemes.base import Need
 
 
 def run(job: Job, kept: Sequence[Part] | None = None) -> Results:
     """A fit passes the parts that it keeps, from ``schedule.plan``. Others go as each is done."""
     options = job.options
+    if options.permutes:
+        return permutations.test(job)
     parts = schedule.plan(job) if kept is None else kept
     if options.contrast:
         return contrasts.compare(job, parts)
@@ -32,7 +35,8 @@ def run(job: Job, kept: Sequence[Part] | None = None) -> Results:
     held = None if kept is None else Held.of(parts, options)
     if held is not None and options.n_resamples == "auto":
         _check_growth(parts, options)
-    found = schedule.each(parts, options, functools.partial(_summarise, options, held))
+    joint = _joint(parts, options) if options.simultaneous else None
+    found = schedule.each(parts, options, functools.partial(_summarise, options, held, joint))
     return Results.joined(found, options)
 
 
@@ -41,14 +45,31 @@ def influences(parts: Sequence[Part], options: Options) -> list[Any]:
     return schedule.each(parts, options, lambda part, r: part.influence(options, r), singly=True)
 
 
-def _summarise(options: Options, held: Held | None, part: Part, runner: Runner) -> Results:
-    results = part.results(_columns(part, options, held or Held.of([part], options), runner))
+def _joint(parts: Sequence[Part], options: Options) -> Joint:
+    """One family of all the lanes that vary. Every part is resampled for it, and stays so."""
+    Held.of(parts, options)
+    drawn = [part for part in parts if part.batch.design is not None]
+    found = schedule.each(drawn, options, lambda part, runner: part.evidence(options, runner))
+    joint = Joint(np.array([max(1, sum(np.count_nonzero(e.sound) for e in found))]), wide=True)
+    while found and options.shows_dependence:
+        if (e := found.pop()).sound.any():
+            quietly(joint.add, e, np.zeros(len(e.estimate), np.intp), options.alternative)
+    return joint
+
+
+def _summarise(
+    options: Options, held: Held | None, joint: Joint | None, part: Part, runner: Runner
+) -> Results:
+    columns = _columns(part, options, held or Held.of([part], options), joint, runner)
+    results = part.results(columns)
     if held is None:
         part.clear()
     return results
 
 
-def _columns(part: Part, options: Options, held: Held, runner: Runner) -> Summary:
+def _columns(
+    part: Part, options: Options, held: Held, joint: Joint | None, runner: Runner
+) -> Summary:
     if part.batch.design is None:
         return part.blank(options)
     converged = options.n_resamples != "auto" or _grow(part, options, held, runner)
@@ -62,7 +83,7 @@ def _columns(part: Part, options: Options, held: Held, runner: Runner) -> Summar
         e.jab = part.jab[kind]
     if e.varied.any() and _deletes_for_notes(part, options):
         part.supply(e, Need.DELETIONS, runner)
-    columns = summary.summarise(e, options)
+    columns = summary.jointly(e, options, joint, np.zeros(len(e.estimate), np.intp))
     columns["note"] |= _notes.where(not converged, _notes.EXTREME)
     return columns
 

@@ -49,6 +49,8 @@ def obstacles(options: Options, statistics: Sequence[Statistic]) -> Iterator[tup
             yield f"method={method!r}", f"use one of {', '.join(allowed)}"
     if isinstance(options.n_resamples, str):
         yield f"n_resamples={options.n_resamples!r}", "pass a count"
+    if options.simultaneous:
+        yield "simultaneous", "leave it out"
     if options.jab == "plain":
         yield "jab='plain'", "use 'corrected'"
     if options.kind != "delete-1":

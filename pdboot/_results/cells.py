@@ -1,6 +1,7 @@
 """From lanes to arrays over a grid's cells and groups."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from pdboot._arrays import spans
 from pdboot._inference.methods import INTERVALS
 from pdboot._inference.summary import Summary
 from pdboot._pipeline.contrasts import contrasted
-from pdboot._pipeline.job import Job, Name, Results
+from pdboot._pipeline.job import Job, Name, Request, Results
 from pdboot._pipeline.options import Options
 from pdboot._pipeline.run import run
 from pdboot._records import stored
@@ -77,9 +78,19 @@ class Lanes:
 
 
 def lanes_of(job: Job, targets: Sequence[Target]) -> list[Lanes]:
-    if job.matching is not None:
+    if job.matching is not None and job.options.simultaneous == "all":
+        places = itertools.count()
+        named = (_placed(request, places) for request in job.requests)
+        job = dataclasses.replace(job, requests=list(named))
+    elif job.matching is not None:
         return [_contrasts(job, i, target) for i, target in enumerate(targets)]
     return list(split(job, targets, run(job)))
+
+
+def _placed(request: Request, places: Iterator[int]) -> Request:
+    """With a name of its own for each cell, since lanes meet their reference's by name."""
+    names = [name._replace(place=next(places)) for name in request.names]
+    return dataclasses.replace(request, names=names)
 
 
 def split(job: Job, targets: Sequence[Target], results: Results) -> Iterator[Lanes]:
@@ -105,13 +116,12 @@ def _contrasts(job: Job, number: int, target: Target) -> Lanes:
     step = cells if request.statistic.function is not None else _MOST_COMPARED // max(held, 1)
     pieces = []
     for start, stop in list(spans(0, cells, step)) or [(0, 0)]:
-        # Lanes are matched with their reference's by name.
-        names = [request.names[cell]._replace(place=cell) for cell in range(start, stop)]
+        names = request.names[start:stop]
         gaps = None if request.gaps is None else request.gaps[start:stop]
         own = dataclasses.replace(
             request, values=request.values[start:stop], names=names, gaps=gaps
         )
-        some = dataclasses.replace(job, requests=[own])
+        some = dataclasses.replace(job, requests=[_placed(own, itertools.count(start))])
         (piece,) = split(some, [target], run(some))
         piece.found["column"] += start
         pieces.append(piece)

@@ -46,7 +46,9 @@ class Grid:
     def of_fit(self, job: Job, results: Results, options: Options) -> xr.Dataset:
         return self.of_lanes(list(cells.split(job, self.targets, results)), options).copy(deep=True)
 
-    def of_lanes(self, results: Sequence[Lanes], options: Options) -> xr.Dataset:
+    def of_lanes(
+        self, results: Sequence[Lanes], options: Options, paired: bool = False
+    ) -> xr.Dataset:
         """The result of work done in memory, with the call's one warning."""
         pieces = []
         for lanes in results:
@@ -54,12 +56,14 @@ class Grid:
             fields = cells.fields(lanes.target, slots[0].kind, options, lazy=False)
             arrays = cells.arranged(lanes, slots, list(self.groups.values()), fields)
             pieces.append(Piece(lanes.target, slots, fields, arrays))
-        result = self.of_pieces(pieces, options)
+        result = self.of_pieces(pieces, options, paired)
         notes = np.concatenate([lanes.found["note"].ravel() for lanes in results])
         _notes.report(notes, hints(options))
         return result
 
-    def of_pieces(self, pieces: Sequence[Piece], options: Options) -> xr.Dataset:
+    def of_pieces(
+        self, pieces: Sequence[Piece], options: Options, paired: bool | None
+    ) -> xr.Dataset:
         slots = [slot for piece in pieces for slot in piece.slots]
         cells.check_kinds(slots)
         labels: dict[str, list[Any]] = {
@@ -81,13 +85,13 @@ class Grid:
         coords = {
             dim: values if len(values) > 1 else values[0]
             for dim, values in labels.items()
-            if dim not in variables
+            if dim not in variables and not (options.permutes and dim.startswith("ci_"))
         }
         present = {*self.kept.dims, *self.kept.variables}
         kept = self.kept.rename({a: b for a, b in renamed.items() if a != b and a in present})
         result = xr.Dataset(variables, kept.coords).assign_coords(coords).assign(kept.data_vars)
         # As text, because NetCDF attributes cannot nest.
-        result.attrs = {"pdboot": json.dumps(table.record(options))}
+        result.attrs = {"pdboot": json.dumps(table.record(options, paired))}
         return self._without_reference(result, [renamed[dim] for dim in self.groups])
 
     def _joined(

@@ -12,7 +12,7 @@ from pdboot import _notes
 from pdboot._arrays import classes
 from pdboot._inference.summary import Summary
 from pdboot._pipeline.job import Name, Results
-from pdboot._pipeline.options import OPTIONS, Options
+from pdboot._pipeline.options import OF_PERMUTATIONS, OPTIONS, Options
 from pdboot._results.hints import hints
 from pdboot._schemes.parametric import is_distribution
 from pdboot._typing import Array, Floats, Ints
@@ -55,8 +55,9 @@ def build(
     dtype = _text_dtype()
     found["column"] = text([name.column for name in results.names], codes, dtype)
     found["statistic"] = text([name.statistic for name in results.names], codes, dtype)
-    found["ci_method"] = text(found["ci_method"], None, dtype)
-    found["ci_level"] = np.tile([level for _, level in options.variants], len(order))
+    if not options.permutes:
+        found["ci_method"] = text(found["ci_method"], None, dtype)
+        found["ci_level"] = np.tile([level for _, level in options.variants], len(order))
     distinct, which = np.unique(found["note"], return_inverse=True)
     found["note"] = text([_notes.text(bits) for bits in distinct.tolist()], which, dtype)
     if references is not None:
@@ -66,8 +67,10 @@ def build(
     taken = [_taken(key, groups) for _, key in keys.items()]
     columns = dict(zip(names, taken, strict=True))
     columns |= {name: found[name] for name in COLUMNS if name in found}
+    if options.permutes:
+        columns["note"] = columns.pop("note")
     table = pd.DataFrame(columns, index=pd.RangeIndex(len(rows)), copy=False)
-    table.attrs["pdboot"] = record(options)
+    table.attrs["pdboot"] = record(options, results.paired)
     return table
 
 
@@ -75,6 +78,7 @@ def shown(lanes: Summary, options: Options) -> list[str]:
     """The arrays of ``lanes`` that are result columns of this call."""
     hidden = {"column"} | (set() if options.details else {"n_missing", "block"})
     hidden |= set() if options.block else {"block"}
+    hidden |= {"ci_method"} if options.permutes else set()
     return [name for name in COLUMNS if name in lanes and name not in hidden]
 
 
@@ -166,11 +170,12 @@ def _restored(values: Floats, names: Sequence[Name], codes: Ints, column: str) -
     return pd.concat(pieces).sort_index().reset_index(drop=True)
 
 
-def record(options: Options) -> dict[str, Any]:
-    """How the result was made, in values that JSON can hold."""
+def record(options: Options, paired: bool | None = None) -> dict[str, Any]:
+    """How the result was made, in values that JSON can hold. ``paired`` is what a contrast was."""
     options_of = OPTIONS[options.resampler].items()
     names = [name for name, option in options_of if option.stage != "speed" and name != "rng"]
-    names += ["contrast", "simultaneous"] if options.contrast else []
+    names = [name for name in names if name in OF_PERMUTATIONS or not options.permutes]
+    names += ["contrast", "paired"] if options.contrast else []
     recorded = {name: _plain(getattr(options, name)) for name in names}
     if options.survey is not None:
         parts = options.survey._asdict() | {"replicates": options.replicates}
@@ -181,6 +186,7 @@ def record(options: Options) -> dict[str, Any]:
         "resampler": options.resampler,
         "seed": options.rng,
         "options": recorded,
+        **({"paired": paired} if options.contrast else {}),
     }
 
 

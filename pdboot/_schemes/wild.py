@@ -32,7 +32,7 @@ class Wild(Scheme):
                 "place; put the strata in the formula, and pass runs of dates as cluster"
             )
         if options.contrast:
-            yield "scheme='wild' fits one model; for a contrast add the group to the formula, as x * g"
+            yield "scheme='wild' fits one model; to compare groups put them in its formula"
 
     def multipliers(self, start: int, stop: int) -> Floats:
         units = self.design.units

@@ -191,14 +191,35 @@ class MomentSample(Sample):
         first, second = np.triu_indices(smooth.shape[1])
         return np.concatenate([self.features, smooth[:, first] * smooth[:, second]], axis=1)
 
+    @property
+    def _holds_products(self) -> bool:
+        return self.features.shape[1] * self.features.size <= _MOST_PRODUCTS
+
     def studentized(self, scheme: Scheme, start: int, stop: int) -> Floats | None:
         if self.design.stratified or self.design.block or scheme.draws is None:
             return None
-        if self.features.shape[1] * self.features.size > _MOST_PRODUCTS:
+        if not self._holds_products:
             return None
-        extended = scheme.sums(self._with_products, start, stop)
+        return self._with_error(scheme.sums(self._with_products, start, stop), scheme.whole)
+
+    def in_two(self, scheme: Any, start: int, stop: int) -> tuple[Floats, Floats, Floats | None]:
+        """Welch's error. The second group's sums are what the first leaves."""
+        size, sizes = self.design.size, (scheme.draws, scheme.rest.draws)
+        if min(sizes) < 2 or not self._holds_products:
+            return super().in_two(scheme, start, stop)
+        first = scheme.sums(self._with_products, start, stop)
+        second = self._counted(self._with_products).sum(axis=-1, keepdims=True) - first
+        found, variance = [], 0.0
+        for sums, draws in zip((first, second), sizes, strict=True):
+            value, error = self._with_error(sums * (size / draws), True, draws / size)
+            found.append(value)
+            variance += (error / self.form.unit) ** 2 * size / (draws - 1)
+        return found[0], found[1], np.sqrt(variance) * self.form.unit
+
+    def _with_error(self, extended: Floats, whole: bool, share: float = 1) -> Floats:
+        """From sums of ``_with_products`` that were scaled up from a ``share`` of the units."""
         sums, products = np.split(extended, [self.features.shape[1]], axis=1)
-        rows = self.form.rows(sums, self.design.size) if scheme.whole else self._rows
+        rows = self.form.rows(sums * share, self.design.size * share) if whole else self._rows
         gradient = self.form.gradient(sums, rows)
         linear = np.einsum("lfr,lfr->lr", gradient, self.form.smooth(sums))
         variance, size = linear * linear / -self.design.size, np.zeros_like(linear)

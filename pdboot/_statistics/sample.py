@@ -188,6 +188,11 @@ class Sample(ABC):
         """Replicates stacked on their delta-method errors, if there is a short cut to those."""
         return None
 
+    def in_two(self, scheme: Any, start: int, stop: int) -> tuple[Floats, Floats, Floats | None]:
+        """Under a ``Relabelling``, the statistic of each group, and the error of their difference
+        if the delta method gives it quickly."""
+        return self.replicates(scheme, start, stop), self.replicates(scheme.rest, start, stop), None
+
     def deleted_spreads(self) -> tuple[Floats, Floats | None] | None:
         """The bootstrap standard error without each unit, if it has a closed form.
 

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from pdboot._frontends import specs
 from pdboot._frontends.dask import gathered, in_place, objects
 from pdboot._frontends.dask.call import Prepared, prepare
-from pdboot._frontends.methods import Accessor
+from pdboot._frontends.methods import Accessor, Permuting
 from pdboot._frontends.registration import attach
 from pdboot._pipeline import split
 from pdboot._pipeline.checks import flag
@@ -54,7 +54,7 @@ class _Dask(Accessor):
         return in_place.lazy_table(frame, prepared)
 
 
-class Boot(_Dask, resampler="boot"):
+class Boot(_Dask, Permuting, resampler="boot"):
     """Bootstrap estimates, standard errors and confidence intervals, computed lazily."""
 
 

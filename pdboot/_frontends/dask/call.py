@@ -87,7 +87,8 @@ class PortableCall:
         """Given results whose "group" is counted over the whole collection."""
         results = Results.joined(found, self.options)
         result = table.build(keys, results, self.options, references)
-        result.attrs["pdboot"] = self.record
+        paired = {"paired": results.paired if len(keys) else None}
+        result.attrs["pdboot"] = self.record | (paired if self.options.contrast else {})
         return families.with_value_key(result, self.spec.value_keys)
 
     def blank_table(self, outline: Job, references: Any = None) -> pd.DataFrame:

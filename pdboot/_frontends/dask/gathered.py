@@ -182,7 +182,7 @@ def _results(
         roster.matching.labels.take(own),
     )
     found = run(plan.call.job(rows, codes, keys, matching))
-    return Results(found.lanes | {"group": own[found.lanes["group"]]}, found.names)
+    return replace(found, lanes=found.lanes | {"group": own[found.lanes["group"]]})
 
 
 def tabulate(

@@ -94,7 +94,9 @@ class Simulation:
             return np.full(count * max(len(statistic.coefficients), 1), statistic.when_empty)
         if isinstance(statistic, Model):
             model, values = model_rows.rows_of(statistic, columns)
-            if model.coefficients != statistic.coefficients:  # the data sets all lack a level, or bring a new one
+            if (
+                model.coefficients != statistic.coefficients
+            ):  # the data sets all lack a level, or bring a new one
                 return np.full(count * len(statistic.coefficients), np.nan)
         elif isinstance(statistic, Formula):
             values = inputs_of(statistic, columns, True, {}).values

@@ -12,7 +12,7 @@ from pdboot._frontends.expressions.kinds import result_kind
 from pdboot._frontends.expressions.rows import Inputs, Seen, inputs_of
 from pdboot._frontends.functions.calls import Binder, Source, binder_settings
 from pdboot._frontends.lookup import look_up
-from pdboot._frontends.methods import Accessor
+from pdboot._frontends.methods import Accessor, Permuting
 from pdboot._frontends.pandas.groups import Grouped, grouped, register
 from pdboot._messages import suggestion
 from pdboot._pipeline.job import Job, Name, Request
@@ -58,7 +58,7 @@ class _Pandas(Accessor):
         return g, spec.settled(spec.survey(lambda label: column_of(g.data, label)))
 
 
-class Boot(_Pandas, resampler="boot"):
+class Boot(_Pandas, Permuting, resampler="boot"):
     """Bootstrap estimates, standard errors and confidence intervals."""
 
 

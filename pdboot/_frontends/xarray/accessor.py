@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pdboot._frontends import families, specs
-from pdboot._frontends.methods import Accessor
+from pdboot._frontends.methods import Accessor, Permuting
 from pdboot._frontends.registration import attach
 from pdboot._frontends.xarray import chunks, jobs
 from pdboot._frontends.xarray.groups import (
@@ -46,7 +46,7 @@ class _Xarray(Accessor):
         return _Reduction(self._obj, spec, options, dim, _unboxed(reference)).result()
 
 
-class Boot(_Xarray, resampler="boot"):
+class Boot(_Xarray, Permuting, resampler="boot"):
     """Bootstrap estimates, standard errors and confidence intervals along dimensions."""
 
 
@@ -123,16 +123,29 @@ class _Reduction:
         return families.with_value_key(self._dataset(), self._value_keys)
 
     def _dataset(self) -> xr.Dataset:
+        if self._options.simultaneous == "all" and (self._chunked or len(self._by_rows) > 1):
+            raise ValueError(
+                "simultaneous='all' compares all cells resample by resample, so they must be in "
+                "memory and lie along the same dimensions; call .compute(), or select variables"
+            )
         if self._chunked:
             options = chunks.task_options(self._options)
             pieces = [self._lazy_piece(target, options) for target in self._targets]
             # Coordinates still have the input's chunks, which may have been split.
-            return self._grid.of_pieces(pieces, self._options).unify_chunks()
+            return self._grid.of_pieces(pieces, self._options, self._is_paired()).unify_chunks()
         work = [(self._job(targets), targets) for targets in self._by_rows.values()]
         found = {
             lanes.target: lanes for job, targets in work for lanes in cells.lanes_of(job, targets)
         }
-        return self._grid.of_lanes([found[target] for target in self._targets], self._options)
+        paired = any(job.layout.is_paired for job, _ in work)
+        return self._grid.of_lanes([found[own] for own in self._targets], self._options, paired)
+
+    def _is_paired(self) -> bool | None:
+        """None if only computing the design would tell."""
+        rows, design = self._rows(self._targets[0], self._options)
+        if not self._options.contrast or any(own.chunks is not None for own in design):
+            return None
+        return rows.layout([own.values for own in design]).is_paired
 
     def fit(self) -> Any:
         if self._chunked:

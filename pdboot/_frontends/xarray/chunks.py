@@ -57,8 +57,7 @@ def _resample(
     job = jobs.job_of(rows, design, [target], lambda _: reads, None)
     (lanes,) = cells.lanes_of(job, [target])
     found = {(*slot[:2], slot.kind.name) for slot in lanes.slots() if slot is not lanes.default}
-    defined = not isinstance(target.statistic, Model) or np.isfinite(lanes.found["estimate"]).any()
-    if defined and not found <= {(*slot[:2], slot.kind.name) for slot in slots}:
+    if not found <= {(*slot[:2], slot.kind.name) for slot in slots}:
         raise ValueError(
             f"{target.statistic.name} returned other outputs for the data than for the made-up "
             "values that set the shape of the lazy result; have it always return the same ones, "
@@ -137,7 +136,8 @@ def _expected(target: Target, reads: Sequence[xr.Variable], rows: PendingLayout)
     statistic, n = target.statistic, len(rows.index)
     name = Name(target.column, statistic.name, target.kind, 0)
     if isinstance(statistic, Model):
-        return [target.slot(name._replace(column=term)) for term in _terms(target, reads)]
+        terms = _terms(target, reads) or [name.column]
+        return [target.slot(name._replace(column=term)) for term in terms]
     if statistic.function is None:
         return [target.slot(name)]
     given = rows.options.weights, rows.options.frequencies, rows.options.survey

@@ -23,7 +23,7 @@ class Basis(NamedTuple):
     @classmethod
     def of(cls, design: Floats, shares: Floats) -> "Basis":
         """For ``design`` (lanes, terms, rows), and the rows' ``shares`` of the weight."""
-        lanes, terms, rows = design.shape
+        _, terms, rows = design.shape
         means = np.einsum("lpj,lj->lp", design, shares)
         ones = (design == 1).all(axis=-1)
         ones &= ones.cumsum(axis=-1) == 1

@@ -40,7 +40,7 @@ class Generalized(ModelSample):
 
     @cached_property
     def _fits(self) -> list[tuple[Floats, Bools, float]]:
-        """Each lane's coefficients in the basis, the terms that ran off, and its typical variance."""
+        """Each lane's coefficients in the basis, the terms that ran off, and a typical variance."""
         fits = []
         for lane, mass in enumerate(_arrays.counted(self.shares, self.design.frequencies)):
             response, offset = self.rows[lane, :2]
