@@ -425,7 +425,7 @@ class Permuting(Accessor):
             raise TypeError(
                 f"{name} does not apply to a permutation test; leave it out, or use contrast"
             )
-        fixed = {"studentize": checks.flag("studentize", studentize), "jab": False}
+        fixed: dict[str, Any] = {"studentize": checks.flag("studentize", studentize), "jab": False}
         fixed |= {"contrast": "difference", "method": ("percentile",), "permutes": True}
         return self._compare(
             stat, reference, paired, options | {"simultaneous": simultaneous}, **fixed

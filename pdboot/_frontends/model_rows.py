@@ -137,7 +137,7 @@ def _terms(model: Model, formula: Any, data: pd.DataFrame) -> tuple[Any, list[in
 
     # statsmodels lists together the terms that have the same numeric factors.
     kinds = list(dict.fromkeys([frozenset[str](), *map(numeric, formula.rhs)]))
-    terms, offsets = [], []
+    terms, offsets = list[int](), list[int]()
     for term in sorted(by_degree, key=lambda term: kinds.index(numeric(term))):
         is_offset = len(term.factors) == 1 and term.factors[0].expr.startswith("offset(")
         (offsets if is_offset else terms).extend(spec.term_indices[term])

@@ -25,7 +25,8 @@ def tested(values: Floats, rounding: Floats, listed: bool, alternative: str, kee
     ordered, known = np.sort(null), np.count_nonzero(~np.isnan(null), axis=-1)
     finite = np.abs(np.where(np.isfinite(null), null, 0))
     ties = rounding + _TIES * np.median(finite, axis=-1)
-    found, least = np.empty(values.shape if keep else (len(values), 1)), np.empty(len(values))
+    found: Floats = np.empty((len(values), values.shape[-1] if keep else 1))
+    least = np.empty(len(values))
     for lane, own in enumerate(ordered):
         own = own[: known[lane]]
         points = np.concatenate([values[lane, : found.shape[-1]], own[:1], own[-1:], [np.nan] * 2])

@@ -208,20 +208,26 @@ def _bounded(alike: Batch, resamples: int, singly: bool) -> Iterator[Batch]:
 
 def _by_arrangement(lanes: Batch) -> Iterator[Batch]:
     """With a design, each group and pattern of missing values has its own design."""
-    layout, missing = lanes.layout, lanes.request.missing
+    layout = lanes.layout
     leaders = lanes.groups if layout.leaders is None else layout.leaders[lanes.groups]
     for together in _arrays.classes(leaders):
         family = lanes.take(together)
         rows = layout.rows_of(np.array(sorted(set(family.groups.tolist()))))
         if layout.leaders is not None:
             rows = np.sort(rows)
-        patterns: dict[bytes, list[int]] = {}
-        for column in sorted(set(family.columns.tolist())):
-            pattern = b"" if missing is None else np.packbits(missing[column, rows]).tobytes()
-            patterns.setdefault(pattern, []).append(column)
-        for columns in patterns.values():
-            kept = rows if missing is None else rows[~missing[columns[0], rows]]
-            yield from _arranged(family.of_columns(columns) if len(patterns) > 1 else family, kept)
+        for alike, kept in by_gaps(family, rows):
+            yield from _arranged(alike, kept)
+
+
+def by_gaps(lanes: Batch, rows: Ints) -> Iterator[tuple[Batch, Ints]]:
+    """The lanes whose columns lack the same of these rows, and the rows that they have."""
+    missing, patterns = lanes.request.missing, dict[bytes, list[int]]()
+    for column in sorted(set(lanes.columns.tolist())):
+        pattern = b"" if missing is None else np.packbits(missing[column, rows]).tobytes()
+        patterns.setdefault(pattern, []).append(column)
+    for columns in patterns.values():
+        kept = rows if missing is None else rows[~missing[columns[0], rows]]
+        yield lanes.of_columns(columns) if len(patterns) > 1 else lanes, kept
 
 
 def _arranged(lanes: Batch, rows: Ints) -> Iterator[Batch]:

@@ -21,6 +21,7 @@ from pdboot._statistics.sample import TASK_DRAWS
 from pdboot._typing import Floats
 
 DELTA_FROM = 100  # units
+_LINEAR_FROM = 2000  # units, for a model
 _LEAST_DELTA = 0.02  # of se
 _MOST_SWAY = 0.05  # of se, by deleting one unit
 _TILT = 0.01  # standard errors
@@ -45,6 +46,10 @@ def spreads(e: Evidence, batch: Batch, kind: str, delete: Delete, runner: Runner
     if sample.linear:
         relative = linear_variances(delete().influence / se[:, None], design.strata)
         return Spreads(np.sqrt(relative, out=relative), np.zeros(len(se)), design.strata)
+
+    if e.statistic.coefficients and (design.units >= _LINEAR_FROM or _outnumbered(e, delete)):
+        # A count would be noise, and each coefficient would need a tilt of its own.
+        return _linear(delete()) if delete().members is None else None
 
     closed = None
     if e.statistic.roughness != "smooth" or design.units >= DELTA_FROM:
@@ -98,8 +103,6 @@ def _of_tilt(e: Evidence, batch: Batch, delete: Delete, runner: Runner) -> Sprea
     statistic, design = batch.request.statistic, e.scheme.design
     if not (statistic.differentiable and e.sample.deletes_quickly):
         return None
-    if statistic.coefficients:  # each would need a tilt of its own, so the linear part must do
-        return _linear(delete())
     if not statistic.sample.deletes_weighted_rows_quickly or delete().members is not None:
         return None
     influence, (values, weights) = delete().influence, batch.values()

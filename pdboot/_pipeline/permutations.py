@@ -11,7 +11,7 @@ import pandas as pd
 from pdboot import _arrays, _notes
 from pdboot._inference import permutations, summary
 from pdboot._pipeline import contrasts, schedule
-from pdboot._pipeline.batches import Batch, count_missing
+from pdboot._pipeline.batches import Batch, by_gaps, count_missing
 from pdboot._pipeline.job import Job, Layout, Request, Results
 from pdboot._pipeline.options import Options
 from pdboot._pipeline.part import Part
@@ -53,45 +53,23 @@ def test(job: Job) -> Results:
 
 
 def _pooled(job: Job, request: Request) -> Iterator[Batch]:
-    """A batch for each comparison and pattern of gaps, which has the rows of both groups."""
-    layout, matching, missing = job.layout, job.matching, request.missing
-    references = dict(
-        zip(
-            matching.families[matching.is_reference],
-            np.flatnonzero(matching.is_reference),
-            strict=True,
-        )
-    )
-    gaps = count_missing(layout, request, counted=True)
-    for group in np.flatnonzero(~matching.is_reference):
-        pair = np.array([group, references.get(matching.families[group], group)])
-        rows, patterns = np.sort(layout.rows_of(np.unique(pair))), dict[bytes, list[int]]()
-        for column in range(len(request.values)):
-            pattern = b"" if missing is None else np.packbits(missing[column, rows]).tobytes()
-            patterns.setdefault(pattern, []).append(column)
-        for columns in map(np.array, patterns.values()):
-            kept = rows if missing is None else rows[~missing[columns[0], rows]]
-            own = _in_first(layout, kept, group)
-            usable = own.any() and not own.all() and (layout.skipna or len(kept) == len(rows))
-            design, arranged = _arranged(layout, kept, own, group) if usable else (None, None)
-            step = _MOST_VALUES // max(len(kept), int(job.options.n_resamples))
-            for span in _arrays.spans(
-                0, len(columns), step if request.statistic.function is None else 1
-            ):
-                some = columns[slice(*span)]
-                lacking = gaps[np.unique(pair)].sum(axis=0)[some]
-                groups = np.full(len(some), group)
-                yield Batch(
-                    layout,
-                    request,
-                    groups,
-                    some,
-                    len(kept),
-                    lacking,
-                    design,
-                    arranged,
-                    pool=np.unique(pair),
-                )
+    """Batches that each have the rows of a group and of its reference."""
+    layout, families = job.layout, job.matching.families
+    references = {families[own]: own for own in np.flatnonzero(job.matching.is_reference)}
+    gaps, columns = count_missing(layout, request, counted=True), np.arange(len(request.values))
+    for group in np.flatnonzero(~job.matching.is_reference).tolist():
+        pool = np.unique([group, references.get(families[group], group)])
+        groups, lacking = np.full(len(columns), group), gaps[pool].sum(axis=0)
+        lanes = Batch(layout, request, groups, columns, 0, lacking, None, pool=pool)
+        rows = np.sort(layout.rows_of(pool))
+        for alike, kept in by_gaps(lanes, rows):
+            own, alike = _in_first(layout, kept, group), dataclasses.replace(alike, n=len(kept))
+            if own.any() and not own.all() and (layout.skipna or len(kept) == len(rows)):
+                design, arranged = _arranged(layout, kept, own)
+                alike = dataclasses.replace(alike, design=design, arranged=arranged)
+            most = _MOST_VALUES // max(len(kept), int(job.options.n_resamples))
+            step = most if request.statistic.function is None else 1
+            yield from (alike.take(slice(*s)) for s in _arrays.spans(0, len(alike.groups), step))
 
 
 def _in_first(layout: Layout, rows: Ints, group: int) -> Bools:
@@ -99,7 +77,7 @@ def _in_first(layout: Layout, rows: Ints, group: int) -> Bools:
     return np.asarray(layout.codes[rows] == group)
 
 
-def _arranged(layout: Layout, rows: Ints, own: Bools, group: int) -> tuple[Design, Ints]:
+def _arranged(layout: Layout, rows: Ints, own: Bools) -> tuple[Design, Ints]:
     """A unit is a cluster's rows in one group. If it has rows in both, those two are a stratum."""
     strata = np.zeros(len(rows), np.intp) if layout.strata is None else layout.strata[rows]
     clusters = None
@@ -125,7 +103,7 @@ def _tested(options: Options, part: Part, runner: Runner) -> _Found:
     own = _in_first(batch.layout, rows, batch.groups[0])
     streams = batch.layout.streams[batch.groups[:1]]
     scheme = Relabelling.between(
-        design, streams, sample.compiled, design.totals(own * 1.0) > 0, part.size
+        design, streams, sample.compiled, design.totals(own.astype(float)) > 0, part.size
     )
     task = functools.partial(_differences, sample, scheme, options.studentize is not False)
     values = runner.collect(task, 0, scheme.size, sample.step, sample.threaded, 2)

@@ -18,6 +18,7 @@ import numpy as np
 
 from pdboot._arrays import spans
 from pdboot._cores import available_cores
+from pdboot._pipeline import blas
 from pdboot._pipeline.options import Options
 from pdboot._pipeline.progress import Allowance, Progress
 from pdboot._schemes.base import Scheme, Task
@@ -131,7 +132,10 @@ def run_all(work: Sequence[Work], options: Options, advice: Callable[[], str]) -
     limit = total / (3 * workers) if pool is not None and options.executor is None else 0
     small = [i for i, item in enumerate(work) if item.threaded and item.draws < limit]
     small.sort(key=lambda i: -work[i].draws)
+    afterwards = contextlib.ExitStack()
     try:
+        if pool is not None and all(item.threaded for item in work):
+            afterwards.enter_context(blas.one_thread())
         done, shared = {}, Runner(pool, workers, options.executor)
         for i in sorted(set(range(len(work))) - set(small)):
             done[i] = quietly(run, work[i], shared)
@@ -143,6 +147,7 @@ def run_all(work: Sequence[Work], options: Options, advice: Callable[[], str]) -
         progress.close()
         if pool is not None:
             pool.shutdown(cancel_futures=True)
+        afterwards.close()
 
 
 class _Pool(ThreadPoolExecutor):

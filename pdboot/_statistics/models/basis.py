@@ -1,5 +1,6 @@
 """Linear algebra that every model shares. Coefficients that the rows do not determine are NaN."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,7 +37,7 @@ class Basis(NamedTuple):
         centred *= (~flat / spreads)[..., None]
         to_terms = (np.eye(terms) - ones[:, :, None] * centres[:, None]) / spreads[:, None]
 
-        triangle = np.linalg.qr((centred * np.sqrt(shares)[:, None]).swapaxes(1, 2), "r")
+        triangle: Any = np.linalg.qr((centred * np.sqrt(shares)[:, None]).swapaxes(1, 2), "r")
         triangle = np.pad(triangle, [(0, 0), (0, max(0, terms - rows)), (0, 0)])
         _, sizes, axes = np.linalg.svd(triangle)
         lacking = sizes <= _COLLINEAR * sizes[:, :1]
@@ -47,7 +48,7 @@ class Basis(NamedTuple):
         return cls(whitening @ centred, to_terms @ whitening.swapaxes(1, 2), lacking, determined)
 
     def lane(self, lane: int) -> "Basis":
-        return Basis(*(values[lane : lane + 1] for values in self))
+        return Basis._make(values[lane : lane + 1] for values in self)
 
     def solved(self, curvature: Floats, score: Floats) -> tuple[Floats, Bools]:
         """Newton's step (lanes, any, terms), and the terms that the curvature leaves undetermined.
@@ -56,7 +57,7 @@ class Basis(NamedTuple):
         """
         eye = np.eye(score.shape[-1])
         curvature = curvature + eye * (self.lacking[:, None, None] + 1e-15)
-        known = np.isfinite(curvature).all(axis=(-1, -2))
+        known: Any = np.isfinite(curvature).all(axis=(-1, -2))
         curvature[~known] = eye
         try:
             inverse = np.linalg.inv(curvature)
@@ -92,6 +93,11 @@ def pair_products(columns: Floats) -> Floats:
 
 def symmetric(pairs: Floats, terms: int) -> Floats:
     """From sums of ``pair_products`` along the last axis to their matrices."""
+    return pairs[..., _places(terms)]
+
+
+@functools.cache
+def _places(terms: int) -> Any:
     places = np.zeros((terms, terms), np.intp)
-    places[np.triu_indices(terms)] = np.arange(pairs.shape[-1])
-    return pairs[..., np.maximum(places, places.T)]
+    places[np.triu_indices(terms)] = np.arange(terms * (terms + 1) // 2)
+    return np.maximum(places, places.T)

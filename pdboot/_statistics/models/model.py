@@ -7,11 +7,13 @@ import numpy as np
 
 from pdboot import _arrays
 from pdboot._caching import cached_property
+from pdboot._schemes.base import Scheme
 from pdboot._statistics.base import Statistic
 from pdboot._statistics.models.basis import Basis, pair_products, symmetric
 from pdboot._statistics.sample import RowSample
 from pdboot._typing import Array, Bools, Floats
 
+_CHUNK = 2**19  # rows, over the lanes and resamples fitted at once
 _MOST_PRODUCTS = 2**23  # of pairs of terms, over the lanes and rows; more are not held
 
 
@@ -97,6 +99,10 @@ class ModelSample(RowSample):
         columns = self.basis.columns[lanes]
         each = ((columns * own[:, None]) @ columns.swapaxes(1, 2) for own in mass.swapaxes(0, 1))
         return np.stack(list(each), axis=1)
+
+    def replicates(self, scheme: Scheme, start: int, stop: int) -> Floats:
+        spans = _arrays.spans(start, stop, _CHUNK // self.shares.size)
+        return _arrays.joined([self.at(scheme.multipliers(*span)) for span in spans])
 
     @classmethod
     def cost(cls, design: Any, rows: int) -> int:
