@@ -70,7 +70,7 @@ def _unsound(options: Options) -> Iterator[str]:
             )
         if not suited and options.resampler not in INTERVALS[method].resamplers:
             owner = "scheme='wild'" if method == "wild" else ".jack and surveys"
-            yield f"method={method!r} is for {owner}; use 'student' for the bootstrap-t, or 'normal'"
+            yield f"method={method!r} is for {owner}; use 'student' for the bootstrap-t"
     if options.block and options.strata is not None:
         yield (
             "block does not combine with strata: blocks follow row order, which strata would "

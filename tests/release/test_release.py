@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 import released
 
+import pdboot
+
 pytestmark = pytest.mark.filterwarnings("ignore::pdboot.ResamplingWarning")
 
 RECORDED = json.loads(released.read("results.json"))
@@ -67,12 +69,24 @@ def test_a_fit_offers_what_it_did(name, source):
         assert_as_recorded(found[reading], recorded)
 
 
+# A contrast took these only at their defaults. It still does, but no longer offers them.
+UNLISTED = {"n_inner": 200, "studentize": "auto", "tolerance": 0.02}
+
+
+def test_a_contrast_takes_the_defaults_that_it_no_longer_lists():
+    mass = pdboot.datasets.penguins().groupby("species")["body_mass_g"]
+    found = mass.boot.contrast("mean", "Adelie", rng=0, **UNLISTED)
+    assert found.equals(mass.boot.contrast("mean", "Adelie", rng=0))
+
+
 def test_every_released_name_takes_the_arguments_it_did():
     now = released.signatures()
     for name, parameters in RECORDED["signatures"].items():
         assert name in now
         today = {parameter[0]: parameter for parameter in now[name] or []}
         for position, (argument, kind, default) in enumerate(parameters or []):
+            if name.endswith(".contrast") and argument in UNLISTED:
+                continue
             assert today[argument][1] == kind, name
             # Every released call passes a required argument, so a default for it changes none.
             if default != str(inspect.Parameter.empty):
