@@ -19,6 +19,17 @@ class Tested(NamedTuple):
     each: Floats | None  # (lanes, permutations): the p-value that each would have had
 
 
+def sizes(t: Floats, centred: bool) -> Floats:
+    """Each t's distance from their centre, for a two-sided test.
+
+    Under unequal variances the permuted t is skewed against the data's own, so twice its smaller
+    tail rejects too often. The two tails together are hardly affected.
+    """
+    finite = np.isfinite(t)
+    mean = np.where(finite, t, 0).sum(axis=-1, keepdims=True) / finite.sum(axis=-1, keepdims=True)
+    return np.abs(t if centred else t - mean)
+
+
 def tested(values: Floats, rounding: Floats, listed: bool, alternative: str, keep: bool) -> Tested:
     """``values`` (lanes, 1 + permutations) starts with the data's own, which a listing repeats."""
     null = values[:, 1:] if listed else values

@@ -109,10 +109,10 @@ def _tested(options: Options, part: Part, runner: Runner) -> _Found:
     values = runner.collect(task, 0, scheme.size, sample.step, sample.threaded, 2)
     estimate = values[0, :, 0] if sample.statistic.function is not None else _observed(batch, own)
     values[1][~(sample.finite & np.isfinite(estimate))] = np.nan
-    keep = bool(options.simultaneous)
-    found = permutations.tested(
-        values[1], values[2, :, 0], scheme.listed, options.alternative, keep
-    )
+    keep, alternative = bool(options.simultaneous), options.alternative
+    if alternative == "two-sided" and values[3].all() and not scheme.listed:
+        values[1], alternative = permutations.sizes(values[1], scheme.is_even), "greater"
+    found = permutations.tested(values[1], values[2, :, 0], scheme.listed, alternative, keep)
     columns = summary.blank(estimate, found.notes, options)
     columns["p_value"][:, 0], columns["n_resamples"][:] = found.p_value, scheme.size - 1
     part.clear()
@@ -122,13 +122,13 @@ def _tested(options: Options, part: Part, runner: Runner) -> _Found:
 def _differences(
     sample: Sample, scheme: Relabelling, studentize: bool, start: int, stop: int
 ) -> Floats:
-    """Stacked: the difference, what is compared between permutations, and its rounding."""
+    """Stacked: the difference, what is compared, its rounding, and whether it is studentized."""
     own, rest, error = sample.in_two(scheme, start, stop)
     gap, rounding = own - rest, 64 * sample.statistic.precision * (np.abs(own) + np.abs(rest))
     if error is None or not studentize:
-        return np.stack([gap, gap, np.nan_to_num(rounding)])
+        return np.stack([gap, gap, np.nan_to_num(rounding), np.zeros_like(gap)])
     t = np.where(np.abs(gap) <= rounding, 0, gap / error)
-    return np.stack([gap, t, np.nan_to_num(rounding / error, posinf=0)])
+    return np.stack([gap, t, np.nan_to_num(rounding / error, posinf=0), np.ones_like(gap)])
 
 
 def _observed(batch: Batch, own: Bools) -> Floats:

@@ -48,6 +48,12 @@ class Relabelling(Scheme):
         return _arrays.segment_sums(self.observed.astype(np.int64), self.design.strata)
 
     @property
+    def is_even(self) -> bool:
+        """Whether the first group has the same share of every stratum."""
+        shares = self._chosen / self.design.stratum_sizes
+        return bool(np.ptp(shares) == 0)
+
+    @property
     def draws(self) -> int:
         chosen = int(self._chosen.sum())
         return self.design.size - chosen if self.others else chosen

@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+import pdboot.dask  # noqa: F401
 from pdboot import col, stats
 from pdboot._random import subsets
 from pdboot._random.stream import word
@@ -88,11 +89,36 @@ def test_the_columns():
     assert table.attrs["pdboot"]["paired"] is False
 
 
+def test_unequal_variances_and_sizes_keep_the_level():
+    small = np.arange(100) < 20
+    values = np.random.default_rng(0).normal(size=(100, 3000)) * np.where(small, 3, 1)[:, None]
+    groups = pd.DataFrame(values).groupby(small)
+    found = groups.boot.permutation_test("mean", False, n_resamples=999, rng=0)
+    assert 0.04 < (found["p_value"] <= 0.05).mean() < 0.065
+
+
+def test_strata_with_unequal_shares_keep_the_level_and_the_power():
+    stratum, row = np.arange(200) // 100, np.arange(200) % 100
+    treated = row < np.where(stratum, 80, 20)
+    values = np.random.default_rng(0).normal(size=(200, 1000)) + stratum[:, None]
+    for effect, low, high in (0, 0.03, 0.07), (-0.8, 0.9, 1):
+        groups = pd.DataFrame(values + effect * treated[:, None]).groupby(treated)
+        found = groups.boot.permutation_test("mean", False, strata=stratum, n_resamples=499, rng=0)
+        assert low < (found["p_value"] <= 0.05).mean() <= high
+
+
 def test_random_p_values_are_near_scipys_and_never_zero(engine):
-    frame = arms(80, 20, shift=0.4)
-    assert run(frame)["p_value"].item() == pytest.approx(
-        by_scipy(frame, welch, n_resamples=49_999, random_state=0), abs=0.012
+    frame, theirs = arms(80, 20, shift=0.4), {"n_resamples": 49_999, "random_state": 0}
+    expected = by_scipy(
+        frame,
+        lambda *a, axis: abs(welch(*a, axis)),
+        alternative="greater",
+        vectorized=True,
+        **theirs,
     )
+    assert run(frame)["p_value"].item() == pytest.approx(expected, abs=0.01)
+    expected = by_scipy(frame, gap(np.mean), **theirs)
+    assert run(frame, studentize=False)["p_value"].item() == pytest.approx(expected, abs=0.012)
     assert (
         run(arms(40, 40, shift=9), n_resamples=99, alternative="greater")["p_value"].item() == 0.01
     )
