@@ -150,8 +150,8 @@ def ols(formula: str) -> _base.Statistic:
     >>> fit = pdboot.datasets.cd4().jack.fit(pdboot.stats.ols("oneyear ~ baseline"))
     >>> fit.summary()[["column", "estimate", "se"]].round(2)
           column  estimate    se
-    0  Intercept      0.69  0.59
-    1   baseline      1.03  0.17
+    0  Intercept      0.69  0.56
+    1   baseline      1.03  0.16
     """
     return _model("ols", formula)
 
@@ -164,7 +164,7 @@ def logit(formula: str) -> _base.Statistic:
     >>> import pdboot
     >>> model = pdboot.stats.logit("I(sex == 'male') ~ bill_depth_mm")
     >>> pdboot.datasets.penguins().jack.agg(model)["estimate"].round(2).tolist()
-    [-7.1, 0.42]
+    [-7.23, 0.42]
     """
     return _model("logit", formula)
 

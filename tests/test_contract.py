@@ -16,7 +16,7 @@ from pandas.testing import assert_frame_equal
 from sklearn import metrics as sk
 
 import pdboot.dask  # noqa: F401
-from pdboot import col, metrics
+from pdboot import col, metrics, stats
 from pdboot._inference.methods import INTERVALS, names
 from pdboot._pipeline.options import parse
 from pdboot._schemes.bayesian import Bayesian
@@ -84,6 +84,7 @@ FORMULAS = {
         np.sqrt(X + Y.mean()).mean(),
         lambda x, y, w: oracles.mean(np.sqrt(x + oracles.mean(y, y, w)), y, w),
     ),
+    "model": (stats.ols("x ~ 0 + y"), lambda x, y, w: (w * x) @ y / (w @ y**2)),
     "roc_auc": (metrics.roc_auc(Y > CUT, X.round()), of_scores(sk.roc_auc_score)),
     "average_precision": (
         metrics.average_precision(Y > CUT, X.round()),

@@ -272,7 +272,7 @@ class Accessor(ABC):
         >>> import pdboot
         >>> table = pdboot.datasets.penguins().boot.logit("I(sex == 'male') ~ bill_depth_mm")
         >>> table["estimate"].round(2).tolist()
-        [-7.1, 0.42]
+        [-7.23, 0.42]
         """
         return self.agg(stats.logit(formula), **options)
 
