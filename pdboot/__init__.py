@@ -14,6 +14,7 @@ Importing pdboot registers ``.boot`` and ``.jack`` on pandas and xarray objects.
 
 from pdboot import datasets, metrics, stats
 from pdboot._frontends.pandas import accessor as _frames
+from pdboot._frontends.typed import boot, jack
 from pdboot._frontends.xarray import accessor as _xarray_accessor
 from pdboot._pipeline.survey import Survey
 from pdboot._results.fits import BootstrapFit, JackknifeFit
@@ -30,8 +31,10 @@ __all__ = [
     "ResamplingWarning",
     "Survey",
     "__version__",
+    "boot",
     "col",
     "datasets",
+    "jack",
     "metrics",
     "plot",
     "report",
