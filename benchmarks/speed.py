@@ -1,6 +1,6 @@
 """pdboot's whole default table beside its peers' BCa intervals, at 9,999 resamples.
 
-python benchmarks/speed.py [peers] [paths] [flights]
+python benchmarks/speed.py [peers] [everyday] [paths] [flights]
 """
 
 import os
@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import scipy.stats
+import xarray as xr
 from timing import best_time, describe_machine, duration, header, row
 
 import pdboot
@@ -150,6 +151,43 @@ def peers() -> None:
         )
 
 
+def everyday() -> None:
+    """Common calls, each beside the simpler one that it should cost little more than."""
+    rng, few = np.random.default_rng(0), {"n_resamples": 999}
+    x, w = pd.Series(rng.lognormal(size=10_000)), rng.uniform(1, 3, 10_000)
+    long = pd.DataFrame({"g": np.arange(60_000) // 60, "c": rng.integers(20, size=60_000)})
+    groups = long.assign(x=rng.lognormal(size=60_000)).groupby("g")["x"]
+    grid = xr.DataArray(rng.normal(size=(2000, 360)), dims=["cell", "time"])
+    gappy, months = grid.where(rng.random(grid.shape) > 0.05), np.arange(360) // 12
+    small = pd.DataFrame(rng.normal(size=(100, 3)), columns=list("abc"))
+
+    def cheap(rows: pd.DataFrame) -> Any:
+        return rows.iat[0, 0]
+
+    pairs = {
+        "std of 10,000 rows, over their mean": (x.boot.std, x.boot.mean),
+        "a weighted mean, over the plain one": (lambda: x.boot.mean(weights=w), x.boot.mean),
+        "1,000 groups of 60 rows with cluster, over none; 999 resamples": (
+            lambda: groups.boot.mean(cluster="c", **few),
+            lambda: groups.boot.mean(**few),
+        ),
+        "2,000 cells with cluster and 5% gaps, over no gaps; 999 resamples": (
+            lambda: gappy.boot.mean(dim="time", cluster=months, **few),
+            lambda: grid.boot.mean(dim="time", cluster=months, **few),
+        ),
+        "apply of a cheap function on 100 rows, over a loop of take": (
+            lambda: small.boot.apply(cheap),
+            lambda: [cheap(small.take(rows)) for rows in rng.integers(100, size=(B, 100))],
+        ),
+    }
+    header("path", "its time", "the other's", f"ratio in {TURNS} turns")
+    for name, calls in pairs.items():
+        times = np.array([[best_time(call, 0.3) for call in calls] for _ in range(TURNS)])
+        ratios = times[:, 0] / times[:, 1]
+        spread = f"{np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f})"
+        row(name, *map(duration, np.median(times, axis=0)), spread)
+
+
 def paths() -> None:
     """Every other statistic, design and method, so that none hides a slow path."""
     n, s = 10_000, pdboot.stats
@@ -243,5 +281,5 @@ if __name__ == "__main__":
     os.environ["PDBOOT_KERNELS"] = "numba"  # as in any process that has done some work
     warnings.simplefilter("ignore", pdboot.ResamplingWarning)
     describe_machine("numpy", "numba", "pandas", "scipy", "foostrap", "arch")
-    for part in sys.argv[1:] or ["peers", "paths"]:
-        {"peers": peers, "paths": paths, "flights": flights}[part]()
+    for part in sys.argv[1:] or ["peers", "everyday", "paths"]:
+        {"peers": peers, "everyday": everyday, "paths": paths, "flights": flights}[part]()

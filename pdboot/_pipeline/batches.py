@@ -8,17 +8,17 @@ import numpy as np
 
 from pdboot import _arrays
 from pdboot._caching import cached_property
-from pdboot._pipeline import block_lengths
+from pdboot._pipeline import block_lengths, stacks
 from pdboot._pipeline.job import Layout, Request
 from pdboot._records import stored
 from pdboot._schemes import design
-from pdboot._schemes.design import Design
+from pdboot._schemes.design import Design, Stacked
 from pdboot._schemes.pigeonhole import CrossedDesign
 from pdboot._typing import Floats, Ints, Keys
 
 _MOST_VALUES = 2**19  # rows, or replicates, over a batch's lanes
 _MOST_PADDED = 1.5  # times a domain's own rows
-_MOST_SHARED_VALUES = 2**21  # lanes that share draws gain from staying together
+_MOST_SHARED_VALUES = 2**20  # lanes that share draws gain from staying together
 
 
 @stored("batch")
@@ -33,11 +33,12 @@ class Batch:
     n: Any  # rows used: one number, or one per lane if there is no design
     n_missing: Ints
     design: Design | None  # None if there is nothing to compute
-    arranged: Ints | None = None  # the lanes' common rows in unit order, given strata or clusters
+    arranged: Ints | None = None  # given a design, the rows in unit order: common, or by lane
     units: Ints | None = None  # each row's, if the group is a domain: others share the design
     sizes: Ints | None = None  # each lane's own rows, if weightless copies pad them out to n
     unfilled: bool = False  # whether these are windows with fewer values than min_periods
     pool: Ints | None = None  # the groups whose rows it has, in a permutation test
+    edges: Ints | None = None  # each lane's own ``Design.clusters``, where those differ
 
     @property
     def is_domain(self) -> bool:
@@ -56,6 +57,8 @@ class Batch:
     def own_design(self) -> Design:
         """A domain's has empty units. It is made on demand, as domains times units can be vast."""
         assert self.design is not None
+        if self.edges is not None:
+            return Stacked(self.design.strata, self.edges[0], edges=self.edges)
         if self.units is None:
             return self.design
         sizes = np.bincount(self.units, minlength=self.design.units)
@@ -75,11 +78,15 @@ class Batch:
             return np.broadcast_to(self.arranged, shape)
         if self.request.missing is None and len(self.streams) == 1:
             return np.broadcast_to(self.layout.rows_of(self.groups[:1]), shape)
+        return self.kept_rows().reshape(shape)
+
+    def kept_rows(self) -> Ints:
+        """Each lane's rows that have values, end to end."""
         rows = self.layout.rows_of(self.groups)
-        if self.request.missing is not None:
-            columns = np.repeat(self.columns, self.layout.sizes[self.groups])
-            rows = rows[~self.request.missing[columns, rows]]
-        return rows.reshape(shape)
+        if self.request.missing is None:
+            return rows
+        columns = np.repeat(self.columns, self.layout.sizes[self.groups])
+        return rows[~self.request.missing[columns, rows]]
 
     def weights(self) -> Floats | None:
         """(lanes, n)."""
@@ -106,7 +113,8 @@ class Batch:
         return values, self.weights()
 
     def take(self, lanes: Any, **changes: Any) -> "Batch":
-        names = ("groups", "columns", "n_missing")
+        names = ["groups", "columns", "n_missing"]
+        names += [name for name in ("arranged", "edges") if np.ndim(getattr(self, name)) == 2]
         return replace(self, **{name: getattr(self, name)[lanes] for name in names}, **changes)
 
     def of_columns(self, columns: Any) -> "Batch":
@@ -137,6 +145,10 @@ def batches(layout: Layout, request: Request, resamples: int, singly: bool) -> l
         return [*found, *_padded(lanes, n)]
     parts = layout.strata, layout.clusters, layout.frequencies, layout.survey
     designed = any(part is not None for part in parts)
+    if designed and not singly and (small := stacks.stackable(lanes, n)).any():
+        for alike in stacks.stacked(lanes.take(np.flatnonzero(small)), n[small]):
+            found += _bounded(alike, resamples, singly)
+        lanes, n = lanes.take(np.flatnonzero(~small)), n[~small]
     for alike in _by_arrangement(lanes) if designed else _by_size(lanes, n):
         for batch in _bounded(alike, resamples, singly):
             if layout.block == "auto" and not designed:
@@ -163,14 +175,12 @@ def _by_size(lanes: Batch, n: Ints) -> Iterator[Batch]:
 
 def _padded(lanes: Batch, n: Ints) -> Iterator[Batch]:
     """Domains of like size together, so that each replicate's column is read once for them all."""
-    layout, missing = lanes.layout, lanes.request.missing
+    layout = lanes.layout
     for same in _arrays.classes(np.ceil(np.log(n) / np.log(_MOST_PADDED))):
         width = int(n[same].max())
         for span in _arrays.spans(0, len(same), _MOST_VALUES // width):
             some, sizes = lanes.take(same[slice(*span)]), n[same[slice(*span)]]
-            rows = layout.rows_of(some.groups)
-            if missing is not None:
-                rows = rows[~missing[np.repeat(some.columns, layout.sizes[some.groups]), rows]]
+            rows = some.kept_rows()
             places = np.minimum(np.arange(width), sizes[:, None] - 1)
             rows = rows[_arrays.offsets_of(sizes)[:-1, None] + places]
             yield replace(

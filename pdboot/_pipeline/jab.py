@@ -21,7 +21,8 @@ from pdboot._statistics.sample import TASK_DRAWS
 from pdboot._typing import Floats
 
 DELTA_FROM = 100  # units
-_LINEAR_FROM = 2000  # units, for a model
+_MANY = 2000  # units; among so many, a count is mostly noise
+_STRAY = 0.1  # of the sway
 _LEAST_DELTA = 0.02  # of se
 _MOST_SWAY = 0.05  # of se, by deleting one unit
 _TILT = 0.01  # standard errors
@@ -47,7 +48,7 @@ def spreads(e: Evidence, batch: Batch, kind: str, delete: Delete, runner: Runner
         relative = linear_variances(delete().influence / se[:, None], design.strata)
         return Spreads(np.sqrt(relative, out=relative), np.zeros(len(se)), design.strata)
 
-    if e.statistic.coefficients and (design.units >= _LINEAR_FROM or _outnumbered(e, delete)):
+    if e.statistic.coefficients and (design.units >= _MANY or _outnumbered(e, delete)):
         # A count would be noise, and each coefficient would need a tilt of its own.
         return _linear(delete()) if delete().members is None else None
 
@@ -70,7 +71,12 @@ def checked(e: Evidence, closed: Any, delete: Delete, runner: Runner) -> Spreads
         off = jab.disagrees(approximated, e.distribution)
         relative[off] = np.nan
         # The delta method also strays where one unit carries much of the error.
-        swayed = off | (np.ptp(relative, axis=-1) > _MOST_SWAY)
+        sway = np.ptp(relative, axis=-1)
+        swayed = off | (sway > _MOST_SWAY)
+        if e.scheme.design.units >= _MANY:
+            # Among many it strays by about as much as it does on all the data, which may be little.
+            gap = np.abs(approximated - se) - 2 * e.distribution.sd_error
+            swayed &= off | (gap > _STRAY * sway * se)
         if swayed.any() and (count := counted(e, kind, delete, runner)) is not None:
             better = swayed & (off | ~jab.of_spreads(count, se, kind)[1])
             relative[better], noise[better] = count.relative[better], count.noise[better]

@@ -6,6 +6,7 @@ Threads belong to one call and end with it, so nothing is left to break after a 
 import contextlib
 import contextvars
 import functools
+import heapq
 import pickle
 import time
 from collections import deque
@@ -28,6 +29,7 @@ from pdboot._typing import Floats
 T = TypeVar("T")
 
 _TASK_SECONDS = 0.3  # long beside sending the data to an executor, short beside Ctrl-C
+_UNEVEN = 1.1  # the busiest thread's work over the mean
 _WORTH_A_THREAD = 2e6  # draws
 
 
@@ -129,9 +131,7 @@ def run_all(work: Sequence[Work], options: Options, advice: Callable[[], str]) -
         allowance.spend()
         return result
 
-    limit = total / (3 * workers) if pool is not None and options.executor is None else 0
-    small = [i for i, item in enumerate(work) if item.threaded and item.draws < limit]
-    small.sort(key=lambda i: -work[i].draws)
+    small = _side_by_side(work, workers) if pool is not None and options.executor is None else []
     afterwards = contextlib.ExitStack()
     try:
         if pool is not None and all(item.threaded for item in work):
@@ -148,6 +148,19 @@ def run_all(work: Sequence[Work], options: Options, advice: Callable[[], str]) -
         if pool is not None:
             pool.shutdown(cancel_futures=True)
         afterwards.close()
+
+
+def _side_by_side(work: Sequence[Work], workers: int) -> list[int]:
+    """The batches that each take one thread, largest first: all, if they share out evenly."""
+    order = sorted(
+        (i for i, item in enumerate(work) if item.threaded), key=lambda i: -work[i].draws
+    )
+    loads = [0.0] * workers
+    for i in order:
+        heapq.heapreplace(loads, loads[0] + work[i].draws)
+    if max(loads) <= _UNEVEN * sum(loads) / workers:
+        return order
+    return [i for i in order if work[i].draws < sum(loads) / (3 * workers)]
 
 
 class _Pool(ThreadPoolExecutor):

@@ -11,6 +11,7 @@ import pandas as pd
 from pdboot import _arrays
 from pdboot._inference.evidence import Evidence
 from pdboot._pipeline import combinations, schedule
+from pdboot._pipeline.batches import Batch
 from pdboot._pipeline.job import Job, Name, Results
 from pdboot._pipeline.matching import matches
 from pdboot._pipeline.options import Options, for_summary
@@ -35,7 +36,7 @@ class Estimate(NamedTuple):
     @property
     def design(self) -> Design | None:
         """None if it was not resampled."""
-        return None if self.part.batch.design is None else self.part.batch.own_design()
+        return None if self.part.batch.design is None else self._alone().own_design()
 
     @property
     def identity(self) -> tuple[int, str, str]:
@@ -44,8 +45,11 @@ class Estimate(NamedTuple):
 
     def rows(self) -> Ints:
         """The positions of its rows, in the order of the design's units."""
+        return self._alone().rows()[0]
+
+    def _alone(self) -> Batch:
         batch = self.part.batch
-        return batch.take([self.lane * len(batch.groups) // self.part.lanes]).rows()[0]
+        return batch.take([self.lane * len(batch.groups) // self.part.lanes])
 
     def draws(self) -> tuple[int, bytes] | None:
         """Equal for estimates that share their resamples."""
@@ -64,7 +68,7 @@ class Estimate(NamedTuple):
         """Of its own stream alone."""
         scheme = self.part.scheme(options)
         stream = self.lane * len(scheme.streams) // self.part.lanes
-        return dataclasses.replace(scheme, streams=scheme.streams[[stream]])
+        return dataclasses.replace(scheme, design=self._alone().own_design(), streams=scheme.streams[[stream]])
 
 
 class Fit:

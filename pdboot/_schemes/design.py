@@ -153,6 +153,21 @@ class Design:
         return replace(self, block=min(length, self.units), block_kind=kind) if length else self
 
 
+@dataclass(frozen=True, eq=False)
+class Stacked(Design):
+    """For lanes whose clusters differ in size, and which are only summed. ``clusters`` is the first's."""
+
+    edges: Any = None  # (lanes, units + 1)
+
+    def totals(self, values: Floats) -> Floats:
+        if values.ndim == 1:
+            return super().totals(values)
+        values = np.broadcast_to(values, (len(self.edges), *values.shape[1:]))
+        firsts = np.arange(0, values.size, self.rows).reshape(len(values), -1, 1)
+        sums = np.add.reduceat(values.ravel(), (firsts + self.edges[:, None, :-1]).ravel())
+        return sums.reshape(*values.shape[:-1], -1)
+
+
 @lru_cache(maxsize=256)
 def of_rows(n: int, block: int = 0, block_kind: str = "circular") -> Design:
     return Design(np.array([0, n])).in_blocks(block, block_kind)

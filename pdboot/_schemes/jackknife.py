@@ -67,7 +67,8 @@ class DeleteOne(Scheme):
     def indices(self, start: int, stop: int) -> Ints:
         if self.members is None:
             slots = np.arange(self.design.units - 1)
-            kept = slots + (slots >= np.arange(start, stop)[:, None])
+            kept = np.tile(slots + (slots >= stop), (stop - start, 1))
+            kept[:, start:stop] += slots[start:stop] >= np.arange(start, stop)[:, None]
         else:
             kept = np.flatnonzero(self.members != start)[None]
         return np.broadcast_to(kept, (len(self.streams), *kept.shape))

@@ -68,8 +68,22 @@ class MomentSample(Sample):
     def replicates(self, scheme: Scheme, start: int, stop: int) -> Floats:
         if scheme.draws is None and (scheme.whole or self.features.shape[1] == self.form.width):
             return super().replicates(scheme, start, stop)
-        sums, draws = scheme.sums(self.features, start, stop), scheme.draws
+        draws = scheme.draws
+        if draws is not None and self._counts_units:
+            sums = scheme.sums(self._varying, start, stop)
+            sums = np.concatenate([sums, np.full_like(sums[:, :1], draws)], axis=1)
+        else:
+            sums = scheme.sums(self.features, start, stop)
         return self._of_counts(sums, draws) if scheme.whole else self.form.value(sums, self._rows)
+
+    @cached_property
+    def _counts_units(self) -> bool:
+        """Whether the last feature is all ones, as under weights that are all positive."""
+        return self.form.weighted and bool((self.features[:, -1] == 1).all())
+
+    @cached_property
+    def _varying(self) -> Floats:
+        return np.ascontiguousarray(self.features[:, :-1])
 
     def _of_counts(self, sums: Floats, draws: Any) -> Floats:
         """Fewer units are scaled back up to n, as survey estimates of a total are."""

@@ -5,19 +5,20 @@ import contextvars
 import functools
 import inspect
 import warnings
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from pdboot._arrays import counted
+from pdboot._arrays import counted, spans
 from pdboot._caching import cached_property
 from pdboot._frontends.columns import NUMBER, to_floats
 from pdboot._frontends.functions import ids
 from pdboot._frontends.functions.outputs import OutputError, Outputs
 from pdboot._frontends.functions.simulations import Simulation
+from pdboot._frontends.functions.stretches import stretches
 from pdboot._pipeline.job import Layout
 from pdboot._pipeline.options import Options
 from pdboot._records import LostFunctionError, stored
@@ -26,6 +27,7 @@ from pdboot._statistics.functions import of_function
 from pdboot._typing import Array, Bools, Floats, Ints
 
 _PROBES = 3
+_TAKEN_AT_ONCE = 2**13  # rows
 _AGREEMENT = 1e-9
 _ON_TRIAL = contextvars.ContextVar("on_trial", default=False)
 
@@ -192,9 +194,9 @@ class BoundFunction:
     def _singly(self, rows: Ints, clusters: Ints | None, weights: Floats | None) -> Floats:
         out = np.empty((len(rows), len(self.estimate)))
         draws = np.arange(rows.shape[1]) if clusters is None else clusters
-        for i, drawn in enumerate(rows):
+        for i, (drawn, data) in enumerate(zip(rows, self._each(rows), strict=True)):
             new = ids.numbered(self._renumbered, drawn, draws)
-            result = self._result(drawn, new, None if weights is None else weights[i])
+            result = self._result(drawn, new, None if weights is None else weights[i], data=data)
             try:
                 out[i] = self.outputs.floats(result, self._skip)
             except OutputError as error:
@@ -205,6 +207,21 @@ class BoundFunction:
                 if lost.any() and not self._tabulates(lost):
                     out[i] = np.nan
         return out.T
+
+    def _each(self, rows: Ints) -> Iterator[Any]:
+        """The resamples. Small ones are taken together, and each gets its own stretch of that."""
+        n = rows.shape[1]
+        if isinstance(self._data, np.ndarray) or not 0 < n <= _TAKEN_AT_ONCE // 8:
+            yield from map(self._taken, rows)
+            return
+        for first, end in spans(0, len(rows), _TAKEN_AT_ONCE // n):
+            yield from stretches(self._taken(rows[first:end].ravel()), n)
+
+    def _taken(self, rows: Ints) -> Any:
+        if self._array is not None and type(self._data) is pd.Series:  # thrice as quick as take
+            index = self._data.index[rows]
+            return pd.Series(self._array[rows], index, name=self._data.name, copy=False)
+        return self._data.take(rows, axis=0)
 
     def _tabulates(self, lost: Bools) -> bool:
         """Whether one row alone brings each label that a resample lost, as in counts by group.
@@ -237,12 +254,8 @@ class BoundFunction:
             found[:] = (read or self.outputs.floats)(result)
         return found
 
-    def _call(self, rows: Ints, new: ids.Ids, weights: Floats | None) -> Any:
-        if self._array is not None and type(self._data) is pd.Series:  # thrice as quick as take
-            index = self._data.index[rows]
-            data = pd.Series(self._array[rows], index, name=self._data.name, copy=False)
-        else:
-            data = self._data.take(rows, axis=0)
+    def _call(self, rows: Ints, new: ids.Ids, weights: Floats | None, data: Any = None) -> Any:
+        data = self._taken(rows) if data is None else data
         ids.relabel(data, new | {ids.LABELS: range(len(rows))} if self._ignore_index else new)
         for name, value in self._attributes.items():
             object.__setattr__(data, name, value)
@@ -250,10 +263,15 @@ class BoundFunction:
         return self._function(data, **extra, **self._axis)
 
     def _result(
-        self, rows: Ints, new: ids.Ids, weights: Floats | None, what: str = "a resample"
+        self,
+        rows: Ints,
+        new: ids.Ids,
+        weights: Floats | None,
+        what: str = "a resample",
+        data: Any = None,
     ) -> Any:
         try:
-            return self._call(rows, new, weights)
+            return self._call(rows, new, weights, data)
         except Exception as error:
             # A resample of paired groups may hold no row of a small one.
             skip = self._skip or not len(rows)
