@@ -24,9 +24,11 @@ class ModelRows(NamedTuple):
 
 def rows_of(model: Model, columns: Sequence[pd.Series], used: Bools | None = None) -> ModelRows:
     """``columns`` are those that it reads. Only complete rows that are ``used`` set the levels."""
-    complete = np.logical_and.reduce([np.asarray(column.notna()) for column in columns])
-    complete &= True if used is None else used
     formula, size = records.parsed(model.formula), len(columns[0])
+    complete = np.ones(size, bool) if used is None else used.copy()
+    with_gaps = records.names_passed_to(formula, records.OF_GAPS)
+    for name, column in zip(model.columns, columns, strict=True):
+        complete &= name in with_gaps or np.asarray(column.notna())
     if not complete.any():
         return ModelRows(_with_terms(model, []), np.full((3, size), np.nan))
     named = zip(model.columns, columns, strict=True)
@@ -39,6 +41,8 @@ def rows_of(model: Model, columns: Sequence[pd.Series], used: Bools | None = Non
     rows, floats = rows[matrix.index], matrix.to_numpy(float)
     values[1, rows] = floats[:, offsets].sum(axis=1)
     values[2:, rows] = floats.T[terms]
+    if model.kind == "poisson":  # no events in no exposure say nothing
+        values[0, (values[0] == 0) & (values[1] == -np.inf)] = np.nan
     return ModelRows(_with_terms(model, matrix.columns[terms]), values)
 
 
@@ -60,7 +64,7 @@ def _plain(column: pd.Series, kept: Bools) -> pd.Series:
     if isinstance(own.dtype, pd.CategoricalDtype):
         return own.cat.remove_unused_categories()
     own = own.infer_objects()
-    if own.dtype.kind in "biu":
+    if own.dtype.kind in "biu" and not own.hasnans:
         return own.astype(bool if own.dtype.kind == "b" else np.int64)
     if holds_numbers(own):
         return pd.Series(to_floats(own, str(column.name))[0])

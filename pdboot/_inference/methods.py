@@ -113,6 +113,9 @@ def _rule(e: Evidence) -> Iterator[tuple[str, Any]]:
     own, design = e.statistic.small_sample_method, e.scheme.design
     if suited := e.scheme.intervals:
         yield "jeffreys", shares.is_share(e) & ("jeffreys" in suited)
+        if not e.scheme.fails_on:
+            yield "basic", e.statistic.only_extremes
+            yield "percentile", e.statistic.roughness == "quantile"
         yield suited[0], True
         return
     yield "expanded_percentile", e.statistic.roughness == "extreme"

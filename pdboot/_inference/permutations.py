@@ -10,7 +10,7 @@ from pdboot._inference.p_values import for_alternative
 from pdboot._typing import Floats, Ints
 
 _TIES = 1e-9  # of the values' usual size
-_USUAL_LEVEL = 0.05
+USUAL_LEVEL = 0.05
 
 
 class Tested(NamedTuple):
@@ -51,7 +51,7 @@ def tested(values: Floats, rounding: Floats, listed: bool, alternative: str, kee
         notes |= _notes.SINGLE
     else:
         notes |= _notes.where(least == 1, _notes.CONSTANT)
-        notes |= _notes.where(listed & (least > _USUAL_LEVEL) & (least < 1), _notes.FEW_UNITS)
+        notes |= _notes.where(listed & (least > USUAL_LEVEL) & (least < 1), _notes.FEW_UNITS)
     notes = np.where(np.isnan(found[:, 0]), _notes.NONFINITE, notes)
     return Tested(found[:, 0], notes, found[:, int(listed) :] if keep else None)
 

@@ -127,6 +127,8 @@ def _notes_on(e: Evidence, method: str, found: Bounds, fell_back: Bools) -> Any:
     notes = doubts.unstable(e, interval.allows) | found.notes
     if fell_back.any():
         notes |= (doubts.unstable(e, doubts.Allows.NOTHING) | _notes.FALLBACK) * fell_back
+    # An extreme's replicates all lie on one side, and only their reflection lies on the right one.
+    notes |= _notes.where(e.statistic.only_extremes and method != "basic", _notes.NONSMOOTH)
     notes |= doubts.biased(e) * (interval.resampled | fell_back)
     return notes | _notes.where(found.failed > 0, _notes.FAILED)
 

@@ -7,6 +7,8 @@ from pdboot._inference.methods import INTERVALS, Interval
 from pdboot._pipeline.options import Options
 from pdboot._schemes.base import Need
 from pdboot._statistics.base import Statistic, takes
+from pdboot._statistics.models import records
+from pdboot._statistics.models.model import Model
 
 
 def check(options: Options, statistics: Sequence[Statistic], for_fit: bool = False) -> None:
@@ -137,6 +139,12 @@ def _unsuited(options: Options, statistic: Statistic) -> Iterator[str]:
             f"scheme='wild' reweights a linear model's residuals, and {statistic.name} has none; "
             "use ols, as with 'y ~ 1' for a mean, or leave the scheme out"
         )
+    if options.frequencies is not None and isinstance(statistic, Model):
+        for name in records.names_passed_to(records.parsed(statistic.formula), records.OF_ALL_ROWS):
+            yield (
+                f"the formula takes a centre, scale or knots of {name!r} from the table's rows, "
+                "which would ignore their frequencies; compute that term as a column first"
+            )
     needs = {f"method={method!r}": interval.needs for method, interval in asked(options).items()}
     needs[f"kind={options.kind!r}"] = options.scheme_type.needs
     if options.studentize == "delta":

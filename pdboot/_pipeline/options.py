@@ -255,7 +255,7 @@ def parse(resampler: str, keywords: Mapping[str, Any]) -> Options:
             raise ValueError(f"{name} does not combine with survey, which sets the design; {fix}")
         options = dataclasses.replace(options, **options.survey._options())
     if options.scheme_type.intervals and "method" not in options.given:
-        options = dataclasses.replace(options, method=options.scheme_type.intervals[:1])
+        options = dataclasses.replace(options, method=(options.scheme_type.default_interval(),))
     return options
 
 

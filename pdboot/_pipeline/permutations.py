@@ -47,7 +47,12 @@ def test(job: Job) -> Results:
         Results.joined([own.results for own in found], options) if parts else Results.none(job)
     )
     if options.simultaneous and parts:
-        results.lanes["p_value"][:, 0] = _adjusted(job, results, found)
+        lanes, adjusted = results.lanes, _adjusted(job, results, found)[:, None]
+        at_floor = lanes["p_value"] * (lanes["n_resamples"] + 1) < 2.5
+        lanes["note"] |= _notes.where(
+            at_floor & (adjusted > permutations.USUAL_LEVEL), _notes.EXTREME
+        )
+        lanes["p_value"] = adjusted
     names = [name._replace(kind=contrasts.contrasted(name.kind, options)) for name in results.names]
     return Results(results.lanes, names, job.layout.is_paired)
 

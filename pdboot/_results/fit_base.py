@@ -68,7 +68,9 @@ class Estimate(NamedTuple):
         """Of its own stream alone."""
         scheme = self.part.scheme(options)
         stream = self.lane * len(scheme.streams) // self.part.lanes
-        return dataclasses.replace(scheme, design=self._alone().own_design(), streams=scheme.streams[[stream]])
+        return dataclasses.replace(
+            scheme, design=self._alone().own_design(), streams=scheme.streams[[stream]]
+        )
 
 
 class Fit:

@@ -81,6 +81,11 @@ class Scheme(ABC):
         return cls(design, streams, compiled, _FIRST_OF_AUTO if count == "auto" else int(count))
 
     @classmethod
+    def default_interval(cls) -> str:
+        """Of a scheme that limits them. Where extremes work, the best depends on the statistic."""
+        return "auto" if cls.fails_on == () else cls.intervals[0]
+
+    @classmethod
     def refusals(cls, options: Options) -> Iterator[str]:
         """Why it cannot run with these options, and what to do instead."""
         if options.n_resamples == "exact":

@@ -13,7 +13,9 @@ from pdboot._schemes.design import Design
 from pdboot._typing import Floats, Keys
 
 _GAPS = 20  # between the outermost values, by which their spacing is judged
-_UNEVEN = 1.65  # standard errors
+_LEAST_BEYOND = 5  # units of a subsample, past a quantile
+_SOFT = 2  # standard errors
+_UNEVEN = 1.2  # standard errors
 
 
 class Subsample(DeleteD):
@@ -21,7 +23,7 @@ class Subsample(DeleteD):
 
     centred = True
     fails_on = ()
-    intervals = ("basic", "normal")
+    intervals = ("basic", "normal", "percentile")
 
     @classmethod
     def of(cls, design: Design, streams: Keys, compiled: bool, options: Options) -> Self:
@@ -50,18 +52,27 @@ class Subsample(DeleteD):
             )
 
     def rescaled(self, e: Evidence, values: Floats) -> Floats:
-        """A bias shrinks as 1 / n. The spread does so for an extreme, and otherwise as its root."""
+        """A bias shrinks as 1 / n. The spread does so at a sharp edge, and otherwise as its root."""
         shifts, ratio = values - e.estimate[:, None], self.draws / self.d
         known = np.count_nonzero(~np.isnan(shifts), axis=-1, keepdims=True)
         mean = np.nansum(shifts, axis=-1, keepdims=True) / known
-        spread = ratio if e.statistic.only_extremes else np.sqrt(ratio)
+        if e.statistic.only_extremes:
+            # The more the values thin out, the nearer the rate is to the root of n.
+            rates = np.clip(1 - _thinning(shifts) / _SOFT, 0.5, 1)[:, None]
+            return e.estimate[:, None] + np.maximum(ratio**rates, ratio) * shifts
+        spread = np.sqrt(ratio)
         return e.estimate[:, None] + (spread * shifts + (ratio - spread) * mean)
 
     def doubts(self, e: Evidence) -> Any:
+        if e.statistic.roughness == "quantile":
+            share = getattr(e.statistic, "share", 0.5)
+            return _notes.where(
+                self.draws * min(share, 1 - share) < _LEAST_BEYOND, _notes.NONSMOOTH
+            )
         if not e.statistic.only_extremes:
             return _notes.where(e.statistic.roughness == "extreme", _notes.NONSMOOTH)
-        gaps = np.abs(e.replicates - e.estimate[:, None])
-        return _notes.where(np.array([_thins_out(own) for own in gaps]), _notes.NONSMOOTH)
+        thins = _thinning(e.replicates - e.estimate[:, None]) > _UNEVEN
+        return _notes.where(thins, _notes.NONSMOOTH)
 
     def errors(self, e: Evidence) -> Errors:
         return Scheme.errors(self, e)
@@ -71,14 +82,13 @@ class Subsample(DeleteD):
         return None if e.statistic.only_extremes else deleted.tally
 
 
-def _thins_out(gaps: Floats) -> bool:
-    """Whether the values grow sparse towards their end, so that it is no sharp edge.
+def _thinning(shifts: Floats) -> Floats:
+    """In standard errors, how much sparser the values grow towards their end.
 
     At a sharp edge, where an extreme converges as 1 / n, their distances from it are uniform.
     """
-    nearest = np.unique(gaps[gaps > 0])[:_GAPS]
-    if len(nearest) < 2:
-        return False
-    return bool(
-        (nearest[:-1].mean() / nearest[-1] - 0.5) * np.sqrt(12 * (len(nearest) - 1)) > _UNEVEN
-    )
+    found = np.zeros(len(shifts))
+    for lane, gaps in enumerate(np.abs(shifts)):
+        if len(nearest := np.unique(gaps[gaps > 0])[:_GAPS]) > 1:
+            found[lane] = (nearest[:-1].mean() / nearest[-1] - 0.5) * np.sqrt(12 * len(nearest) - 12)
+    return found

@@ -1,14 +1,17 @@
 """The wild bootstrap: the regressors stay, and each unit's residuals get one random weight."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
+from pdboot import _notes
 from pdboot._random.stream import Purpose, below, resample_keys, word
-from pdboot._schemes.base import COMPILED_CHUNK, Options, Scheme
+from pdboot._schemes.base import COMPILED_CHUNK, Evidence, Options, Scheme
 from pdboot._typing import Floats
 
 _LEAST_FOR_SIGNS = 12  # units; with fewer, two values give too few distinct resamples
+_FEW = 4  # units, by their shares of a term's leverage
 _WEBB = np.sqrt([1.5, 1, 0.5, 0.5, 1, 1.5]) * np.repeat([-1, 1], 3)
 
 
@@ -42,6 +45,10 @@ class Wild(Scheme):
         words = word(keys, np.arange(-(-units // 64))).astype("<u8", copy=False)
         bits = np.unpackbits(words.view(np.uint8), axis=-1, count=units, bitorder="little")
         return (bits.view(np.int8) * np.int8(2) - np.int8(1)).astype(float)
+
+    def doubts(self, e: Evidence) -> Any:
+        """A cluster that a term rests on is fitted closely, so its residuals hide the error."""
+        return _notes.where(e.sample.scores.effective_units < _FEW, _notes.FEW_UNITS)
 
     def squared_sums(self, features: Floats, start: int, stop: int) -> Floats:
         """As ``sums``, of the weights' squares."""

@@ -55,9 +55,18 @@ class Generalized(ModelSample):
         return self.basis.in_terms(coefficients, lost | ~self._sound[:, None, None])[:, 0]
 
     def at(self, multipliers: Array) -> Floats:
-        lanes = enumerate(zip(self.mass_of(multipliers), self._fits, strict=True))
-        found = [self._newton(lane, mass, fit[0][0], fit[2]) for lane, (mass, fit) in lanes]
-        return self.basis.in_terms(*map(np.array, zip(*found, strict=True)))
+        return self.basis.in_terms(*self._solved(self.mass_of(multipliers)))
+
+    def _solved(self, mass: Floats) -> tuple[Floats, Bools]:
+        lanes = enumerate(zip(mass, self._fits, strict=True))
+        found = [self._newton(lane, own, fit[0][0], fit[2]) for lane, (own, fit) in lanes]
+        coefficients, lost = zip(*found, strict=True)
+        return np.array(coefficients), np.array(lost)
+
+    def refitted(self, mass: Floats) -> tuple[Floats, Floats, Floats]:
+        coefficients, lost = self._solved(mass)
+        mean, variance = self.moments(coefficients @ self.basis.columns + self.rows[:, 1:2])
+        return self.basis.in_terms(coefficients, lost), self.rows[:, :1] - mean, variance
 
     def _newton(self, lane: int, mass: Floats, start: Floats, scale: float) -> tuple[Floats, Bools]:
         """For ``mass`` (resamples, rows). A fit that does not converge loses every term."""

@@ -53,6 +53,12 @@ class LeastSquares(ModelSample):
         score = (mass * self.residuals[:, None]) @ self.basis.columns.swapaxes(1, 2)
         return self.estimate[:, None] + self._shifts(self.crossed(mass), score)
 
+    def refitted(self, mass: Floats) -> tuple[Floats, Floats, Any]:
+        score = (mass * self.residuals[:, None]) @ self.basis.columns.swapaxes(1, 2)
+        step, lost = self.basis.solved(self.crossed(mass), score)
+        values = self.estimate[:, None] + self.basis.in_terms(step, lost)
+        return values, self.residuals[:, None] - step @ self.basis.columns, 1.0
+
     @cached_property
     def _features(self) -> Floats:
         """Each unit's cross-products, and then its score."""

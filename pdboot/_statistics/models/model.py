@@ -1,5 +1,6 @@
 """What a model declares, and what its samples share."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -103,6 +104,36 @@ class ModelSample(RowSample):
     def replicates(self, scheme: Scheme, start: int, stop: int) -> Floats:
         spans = _arrays.spans(start, stop, _CHUNK // self.shares.size)
         return _arrays.joined([self.at(scheme.multipliers(*span)) for span in spans])
+
+    @abstractmethod
+    def refitted(self, mass: Floats) -> tuple[Floats, Floats, Any]:
+        """The outputs under ``mass``, and each row's residual and variance there."""
+
+    def in_two(self, scheme: Any, start: int, stop: int) -> tuple[Floats, Floats, Floats | None]:
+        if min(scheme.draws, scheme.rest.draws) <= 2 * self.terms:  # too few residuals to go by
+            return super().in_two(scheme, start, stop)
+        spans = list(_arrays.spans(start, stop, _CHUNK // self.values.size))
+        own, rest = (
+            _arrays.joined(
+                [self._with_error(side.multipliers(*span), side.draws) for span in spans]
+            )
+            for side in (scheme, scheme.rest)
+        )
+        return own[0], rest[0], np.hypot(own[1], rest[1])
+
+    def _with_error(self, multipliers: Array, draws: int) -> Floats:
+        """The outputs, stacked on their sandwich errors."""
+        mass = self.mass_of(multipliers)
+        values, residuals, variances = self.refitted(mass)
+        curvature = np.nan_to_num(self.crossed(mass * variances))
+        bread = self.basis.to_terms[:, None] @ np.linalg.pinv(curvature, 1e-10, hermitian=True)
+        pulls = self.design.totals(
+            bread @ self.basis.columns[:, None] * (mass * residuals)[:, :, None]
+        )
+        errors = _arrays.norm(pulls / np.sqrt(np.maximum(multipliers, 1), dtype=float)[:, :, None])
+        return np.stack(
+            [values, errors.swapaxes(1, 2).reshape(values.shape) * np.sqrt(draws / (draws - 1))]
+        )
 
     @classmethod
     def cost(cls, design: Any, rows: int) -> int:

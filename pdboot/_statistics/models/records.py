@@ -12,6 +12,11 @@ from pdboot._statistics.models.model import Model
 
 _SAMPLES: dict[str, Any] = {"ols": LeastSquares, "logit": Logistic, "poisson": Poisson}
 _NOT_COLUMNS = {"Treatment", "Sum", "Helmert", "Diff", "Poly", "int", "float", "str", "bool"}
+OF_GAPS = frozenset({"fillna", "isna", "notna", "isnull", "notnull", "isnan", "nan_to_num"})
+OF_ALL_ROWS = frozenset(
+    {"center", "scale", "standardize", "bs", "cs", "cr", "cc", "poly", "qcut", "rank"}
+    | {"mean", "sum", "std", "var", "median", "quantile", "percentile"}
+)
 _MODULES = {"np", "pd", "contr"}
 
 
@@ -33,6 +38,7 @@ def parsed(formula: Any) -> Any:
         found = formulaic.Formula(formula, _ordering="none")
     except (formulaic.errors.FormulaicError, SyntaxError) as error:
         reason = str(error).partition("\n")[0]
+        reason = "'.' is not supported, so list the terms" if "__formulaic" in reason else reason
         raise ValueError(f"cannot read the formula {formula!r} ({reason}); {example}") from error
     sides = [getattr(found, side, None) for side in ("lhs", "rhs")]
     if any(not isinstance(side, formulaic.SimpleFormula) or not len(side) for side in sides):
@@ -57,12 +63,23 @@ def pooled_names(side: Any) -> list[str]:
     return [name for code in codes if not _is_row_wise(code) for name in _names_in_code(code)]
 
 
+def names_passed_to(formula: Any, functions: frozenset[str]) -> list[str]:
+    """The columns in any expression that calls one of these functions or methods."""
+    factors = (f for side in (formula.lhs, formula.rhs) for term in side for f in term.factors)
+    codes = [f.expr for f in factors if f.eval_method.value == "python"]
+    calling = (c for c in codes if functions & {name.rpartition(".")[2] for name in _called(c)})
+    return [name for code in calling for name in _names_in_code(code)]
+
+
+def _called(code: str) -> list[str]:
+    return [ast.unparse(node.func) for node in ast.walk(_tree(code)) if isinstance(node, ast.Call)]
+
+
 def _is_row_wise(code: str) -> bool:
-    called = (ast.unparse(n.func) for n in ast.walk(_tree(code)) if isinstance(n, ast.Call))
     return all(
         name in ("I", "Q", "offset")
         or isinstance(getattr(np, name.removeprefix("np."), 0), np.ufunc)
-        for name in called
+        for name in _called(code)
     )
 
 

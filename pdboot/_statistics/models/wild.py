@@ -40,6 +40,14 @@ class Scores:
         """The cluster-robust standard errors, without a small-sample factor."""
         return _arrays.norm(self._pulls).ravel()
 
+    @cached_property
+    def effective_units(self) -> Floats:
+        """How many equal units would share each term's leverage as these do."""
+        along = self.basis.to_terms @ self.basis.columns
+        along /= _arrays.magnitude(along)[..., None]
+        leverages = self.design.totals(along * along * self.shares[:, None])
+        return np.ravel((leverages.sum(axis=-1) / _arrays.norm(leverages)) ** 2)
+
     def shifts(self, scheme: Wild, start: int, stop: int) -> Floats:
         """Of the coefficients, with no null imposed."""
         return scheme.sums(self._pulls, start, stop).reshape(-1, stop - start)
