@@ -6,9 +6,12 @@ import textwrap
 from collections.abc import Callable
 from typing import Any
 
+from pdboot._inference import methods
 from pdboot._pipeline.options import OF_PERMUTATIONS, OPTIONS, Option
+from pdboot._schemes.registry import BOOTSTRAPS
 
 _PARAMETERS = "\nParameters\n----------\n"
+_SIDES = "One of 'two-sided', 'less', 'greater': the group's statistic against the reference's."
 _NOT_OF_CONTRASTS = {"d", "n_inner", "studentize", "tolerance"}
 
 
@@ -16,6 +19,20 @@ def _accepts(method: str, option: str) -> bool:
     if method == "permutation_test":
         return option in OF_PERMUTATIONS
     return method != "contrast" or option not in _NOT_OF_CONTRASTS
+
+
+def _narrower(method: str, resampler: str) -> dict[str, str]:
+    """The descriptions of options that take fewer values here."""
+    if method == "permutation_test":
+        return {"n_resamples": "The most permutations to take.", "alternative": _SIDES}
+    if method != "contrast" or resampler != "boot":
+        return {}
+    intervals = [*methods.names(where=lambda own: own.for_contrasts), "auto"]
+    return {
+        "n_resamples": "A count.",
+        "method": f"One of {', '.join(map(repr, intervals))}, or a list. 'auto' suits small samples.",
+        "scheme": f"One of {', '.join(map(repr, BOOTSTRAPS))}, a SciPy distribution or a function.",
+    }
 
 
 def documented(method: Callable[..., Any], resampler: str, extra: dict[str, Option]) -> Any:
@@ -29,6 +46,8 @@ def documented(method: Callable[..., Any], resampler: str, extra: dict[str, Opti
     own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
     options = extra | {k: v for k, v in OPTIONS[resampler].items() if _accepts(method.__name__, k)}
     options = {name: option for name, option in options.items() if name not in signature.parameters}
+    for name, doc in _narrower(method.__name__, resampler).items():
+        options[name] = options[name]._replace(doc=doc)
     added = [
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=option.default)
         for name, option in options.items()

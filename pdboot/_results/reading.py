@@ -10,13 +10,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pdboot import metrics, stats
 from pdboot._messages import suggestion
 from pdboot._plots import labels
 from pdboot._plots.labels import codes_of
 from pdboot._results.table import COLUMNS
+from pdboot._statistics.registry import FIXED
 from pdboot._typing import Bools, Floats
 
 _MODELS = ("ols", "logit", "poisson")
+_BUILT_IN = {*FIXED, *stats.__all__, *metrics.__all__, "proportion"}
 _VALUES = ("estimate", "ci_low", "ci_high")
 _ROW_NUMBERS = re.compile(r"Unnamed: \d+|index|level_\d+")  # from to_csv and reset_index
 _MOST_METHODS = 3  # named in a legend
@@ -36,6 +39,7 @@ class Reading:
     """``rows`` has the columns below, and ``keys`` the same rows.
 
     - column, statistic, reference, note: text, empty where the table has none.
+    - read: the table's own ``column``, which is left empty above beside a name of the user's.
     - estimate, se, ci_low, ci_high, p_value: floats in the row's ``unit``, or NaN.
     - interval: its name, such as "95% bca". The intervals of one estimate have different names.
     - repeat: counts rows that agree in all their labels, as windows that end at one time do.
@@ -105,7 +109,23 @@ def read(table: Any) -> Reading:
     methods = np.array(_texts(frame, "ci_method"), object)
     keys = frame[_key_names(frame, rows, methods)]
     rows, keys = _with_intervals(rows, keys, methods)
+    rows = rows.assign(read=rows["column"], column=rows["column"].mask(_is_named(rows), ""))
+    # A share of none has an interval although no resample differs.
+    counted = (rows["note"] == "constant") & (rows["ci_low"] < rows["ci_high"])
+    rows["note"] = rows["note"].mask(counted & (rows["reference"] == ""), "")
     return Reading(keys, rows, frozenset(frame.columns) & frozenset(COLUMNS), options)
+
+
+def _is_named(rows: pd.DataFrame) -> pd.Series:
+    """Where the user's own name for a result says more than the columns that it read."""
+    statistics, columns = rows["statistic"].astype(object), rows["column"].astype(object)
+    own = statistics.isin([name for name in set(statistics) - _BUILT_IN if name.isidentifier()])
+    own &= columns.groupby(statistics).transform("nunique") == 1
+    return own & (
+        (columns.nunique() > 1)
+        | (columns == statistics)
+        | columns.map(lambda c: ", " in c).astype(bool)
+    )
 
 
 def _flat(table: Any) -> pd.DataFrame:

@@ -85,16 +85,28 @@ def _fields(reading: Reading, columns: Any) -> tuple[dict[Any, pd.Series], dict[
     if columns is not None:
         listed = columns if isinstance(columns, list) else [columns]
         wanted = [reading.key("columns", name, also=(*_FIELDS, *keys)) for name in listed]
+    elif not keys.shape[1] and not _is_grid(rows):
+        wanted = ["interval"]
     elif reading.has_terms or not keys.shape[1]:
         wanted = ["statistic", "interval"]
     else:
         wanted = ["column", "statistic", "interval"]
     fields = dict(keys.items()) | {name: rows[name] for name in varying}
     # A model's term is named even if it is the only one, and a table needs some row label.
-    if reading.has_terms or (set(fields) <= set(wanted) and "column" not in wanted):
+    unlabelled = (
+        set(fields) <= set(wanted) and "column" not in wanted and rows["column"].ne("").any()
+    )
+    if reading.has_terms or unlabelled:
         fields["column"] = rows["column"]
     down = {name: values for name, values in fields.items() if name not in wanted}
     return down, {name: fields[name] for name in wanted if name in fields}
+
+
+def _is_grid(rows: pd.DataFrame) -> bool:
+    """Whether the statistics are of named columns, or there is only one."""
+    return bool(
+        rows["statistic"].nunique() < 2 or (rows["column"] != "").all() or rows["read"].eq("").all()
+    )
 
 
 def _headings(
@@ -153,14 +165,14 @@ def _per_row(option: str, given: Any, rows: pd.DataFrame, default: Any) -> list[
     if not isinstance(given, Mapping):
         return [given] * len(rows)
     by_name = {str(name): value for name, value in given.items()}
-    known = dict.fromkeys([*rows["column"], *rows["statistic"]])
+    known = dict.fromkeys([*rows["read"], *rows["statistic"]])
     for name in by_name:
         if name not in known and len(rows):
             raise KeyError(
                 f"{option} names {name!r}, which is no column or statistic of the table; "
                 f"{suggestion(name, known)}"
             )
-    pairs = zip(rows["statistic"], rows["column"], strict=True)
+    pairs = zip(rows["statistic"], rows["read"], strict=True)
     return [by_name.get(statistic, by_name.get(column, default)) for statistic, column in pairs]
 
 
@@ -195,4 +207,5 @@ def _legend(reading: Reading, marks: dict[str, str]) -> dict[str, str]:
     if "ci_low" not in reading.present or len(reading.intervals) != 1 or not reading.intervals[0]:
         return legend
     name, comma, side = reading.intervals[0].partition(",")
+    side += ", adjusted for many comparisons" if reading.options.get("simultaneous") else ""
     return {"": f"In brackets: {name.removesuffix(' interval')} interval{comma}{side}"} | legend

@@ -14,7 +14,6 @@ from pdboot._typing import Floats, Keys
 
 _GAPS = 20  # between the outermost values, by which their spacing is judged
 _LEAST_BEYOND = 5  # units of a subsample, past a quantile
-_SOFT = 2  # standard errors
 _UNEVEN = 1.2  # standard errors
 
 
@@ -58,7 +57,7 @@ class Subsample(DeleteD):
         mean = np.nansum(shifts, axis=-1, keepdims=True) / known
         if e.statistic.only_extremes:
             # The more the values thin out, the nearer the rate is to the root of n.
-            rates = np.clip(1 - _thinning(shifts) / _SOFT, 0.5, 1)[:, None]
+            rates = np.clip(1 - _thinning(shifts), 0.5, 1)[:, None]
             return e.estimate[:, None] + np.maximum(ratio**rates, ratio) * shifts
         spread = np.sqrt(ratio)
         return e.estimate[:, None] + (spread * shifts + (ratio - spread) * mean)
@@ -90,5 +89,7 @@ def _thinning(shifts: Floats) -> Floats:
     found = np.zeros(len(shifts))
     for lane, gaps in enumerate(np.abs(shifts)):
         if len(nearest := np.unique(gaps[gaps > 0])[:_GAPS]) > 1:
-            found[lane] = (nearest[:-1].mean() / nearest[-1] - 0.5) * np.sqrt(12 * len(nearest) - 12)
+            found[lane] = (nearest[:-1].mean() / nearest[-1] - 0.5) * np.sqrt(
+                12 * len(nearest) - 12
+            )
     return found

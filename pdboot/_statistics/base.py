@@ -3,8 +3,8 @@
 import inspect
 import sys
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
@@ -60,6 +60,10 @@ class Statistic(Arithmetic):
         """The labels of what it reads, if it is applied to ``column``."""
         labels = self.columns or (EACH,) * (not self.whole_rows)
         return tuple(column if label is EACH else label for label in labels)
+
+    def rename(self, name: str) -> Self:
+        """The same statistic, under this name in the table's ``statistic`` column."""
+        return replace(self, name=str(name))
 
     def _as_node(self) -> Node:
         columns = (Node("column", (label,)) for label in self.reads())

@@ -92,3 +92,9 @@ def test_they_are_the_accessors():
     assert lazy.compute()["se"].item() == pytest.approx(flow.sem())
     with pytest.raises(TypeError, match=r"wrap plain values in pd\.Series"):
         pdboot.boot([1, 2, 3])
+
+
+def test_help_on_a_contrast_names_nothing_that_it_refuses():
+    text = inspect.getdoc(pd.Series.boot.contrast)
+    assert "'mover'" in text
+    assert not re.search(r"n_inner|tolerance|'exact'|'wild'|'student'|'abc'", text)

@@ -282,3 +282,23 @@ def test_subsets_are_uniform_and_the_same_on_both_engines():
 def test_what_is_refused(options, error, message):
     with pytest.raises(error, match=message):
         run(arms(5, 5), **options)
+
+
+def test_a_model_is_studentized_as_a_mean_is():
+    frame = arms(40, 15, shift=0.5).assign(c=np.arange(55) // 5, f=1 + np.arange(55) % 3)
+    for design in {}, {"cluster": "c"}, {"frequencies": "f"}:
+        options = {"n_resamples": 499, "rng": 0, **design}
+        found = frame.groupby("arm").boot.permutation_test(stats.ols("y ~ 1"), "a", **options)
+        assert found["p_value"].item() == pytest.approx(run(frame, **options)["p_value"].item())
+    counts = frame.assign(y=frame["y"].abs()).groupby("arm")
+    found = counts.boot.permutation_test(
+        [stats.poisson("y ~ 1"), np.log(col("y").mean())], "a", rng=0, n_resamples=499
+    )
+    assert found["p_value"][0] == found["p_value"][1]
+
+
+def test_a_family_too_wide_for_its_permutations_is_noted():
+    y = pd.Series(np.random.default_rng(0).normal(size=600) + 10 * (np.arange(600) < 30))
+    groups = y.groupby(np.arange(600) // 30)
+    found = groups.boot.permutation_test("mean", 1, simultaneous="all", n_resamples=199, rng=0)
+    assert found["p_value"][0] > 0.05 and found["note"][0] == "extreme_quantile"

@@ -288,3 +288,26 @@ def test_excel_takes_zoned_keys_and_leaves_other_formulas_alone(engine, tmp_path
 def test_refusals(change, options, error, message):
     with pytest.raises(error, match=message):
         report(change(penguins().groupby("sex")["year"].jack.mean()), **options)
+
+
+def test_names_of_the_users_own_stand_alone():
+    birds = pdboot.datasets.penguins().dropna()
+    a, b = (pdboot.metrics.roc_auc("sex", name) for name in ("body_mass_g", "bill_length_mm"))
+    found = pdboot.report(
+        birds.jack.agg(a=a, b=b, gain=a - b), format={"sex, body_mass_g": "percent"}
+    )
+    assert found.index.tolist() == ["a", "b", "gain"] and found.shape == (3, 1)
+    assert ["%" in cell for cell in found.iloc[:, 0]] == [True, False, False]
+    shape = pdboot.stats.ratio("bill_length_mm", "bill_depth_mm").rename("shape")
+    table = birds.groupby("sex").jack.contrast(
+        [shape, shape.rename("again")], "male", simultaneous="all"
+    )
+    assert list(pdboot.report(table))[0] == "shape vs male"
+    assert "adjusted for many comparisons" in repr(pdboot.report(table))
+
+
+@pytest.mark.filterwarnings("ignore::pdboot.ResamplingWarning")
+def test_a_share_of_none_is_marked_only_if_it_has_no_interval():
+    none = pd.Series([False] * 15)
+    assert "(a)" not in repr(pdboot.report(none.boot.mean(method="auto")))
+    assert "(a)" in repr(pdboot.report(none.boot.mean()))

@@ -219,3 +219,20 @@ def test_parametric_groups_fits_and_front_ends():
 def test_what_is_refused(options, error, message):
     with pytest.raises(error, match=message):
         panel().boot.agg(**{"stat": {"y": "mean"}} | options)
+
+
+def test_the_default_for_a_parametric_extreme_lies_on_its_far_side():
+    x, options = drawn("uniform", 50), {"scheme": scipy.stats.uniform, "n_resamples": 999, "rng": 0}
+    found = x.boot.agg(["max", "mean"], **options)
+    assert found["ci_method"].tolist() == ["basic", "percentile"] and set(found["note"]) == {""}
+    assert found["ci_high"][0] - x.max() == pytest.approx(np.ptp(x) * (1 - 0.025 ** (1 / 50)), 0.15)
+    assert x.boot.agg("max", method="percentile", **options)["note"].item() == "nonsmooth"
+
+
+def test_subsampled_quantiles_cover_or_are_noted():
+    groups = drawn("normal", 50_000).groupby(np.arange(50_000) // 100)
+    middle, tail = (
+        groups.boot.quantile(q, scheme="subsample", n_resamples=499, rng=0) for q in (0.5, 0.95)
+    )
+    assert ((middle["ci_low"] < 0) & (middle["ci_high"] > 0)).mean() > 0.93
+    assert tail["note"].str.contains("nonsmooth").all()

@@ -373,3 +373,16 @@ def test_what_is_refused(design, options, message):
     frame = sampled().assign(gappy=lambda d: d["w"].mask(d.index == 3))
     with pytest.raises(ValueError, match=message):
         frame.boot.agg({"y": "mean"}, survey=Survey(**design), **options)
+
+
+def test_a_domains_influence_is_that_of_its_clusters():
+    frame = sampled()
+    found = frame.groupby("g")["y"].jack.fit("sum", survey=DESIGN).influence().iloc[:, 0]
+    totals = (
+        (frame["w"] * frame["y"])
+        .groupby([frame["g"], frame["h"], frame["psu"]])
+        .sum()
+        .unstack(fill_value=0)
+    )
+    gaps = (totals[0] - totals[1]).reindex(pd.MultiIndex.from_frame(frame[["g", "h"]]))
+    assert_allclose(found, gaps * (1 - 2 * frame["psu"].to_numpy()))

@@ -128,3 +128,16 @@ def test_degenerate_fits():
 def test_what_is_refused(stat, options, message):
     with pytest.raises(ValueError, match=message):
         sample(20).boot.agg(stat, **WILD | options)
+
+
+def test_a_term_that_rests_on_one_cluster_is_noted():
+    frame = sample(30).assign(treated=lambda d: d["c"] == 3)
+    table = frame.boot.ols("y ~ treated + x", cluster="c", method=["wild", "normal"], **WILD)
+    assert table["note"].str.contains("few_units").tolist() == [
+        False,
+        False,
+        True,
+        True,
+        False,
+        False,
+    ]

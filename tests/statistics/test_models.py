@@ -345,3 +345,17 @@ def test_arithmetic_is_refused_and_two_models_are_told_apart():
         stats.ols("y ~ x") * 2
     table = sample().jack.agg([stats.ols("y ~ x"), stats.ols("y ~ w")])
     assert table["statistic"].tolist() == ["ols", "ols", "ols_1", "ols_1"]
+
+
+def test_a_formula_may_fill_gaps_and_an_exposure_may_be_zero():
+    frame = sample().assign(x=lambda d: d["x"].where(d.index > 20))
+    for formula in "y ~ x.fillna(0) + w", "I(1 * x.isna()) ~ w":
+        assert_allclose(frame.jack.ols(formula)["estimate"], smf.ols(formula, frame).fit().params)
+    frame = sample()
+    frame.loc[:2, ["count", "w"]] = 0
+    formula = "count ~ x + offset(np.log(w))"
+    assert_frame_equal(frame.jack.poisson(formula), frame[3:].jack.poisson(formula))
+    with pytest.raises(ValueError, match="would ignore their frequencies"):
+        frame.jack.ols("y ~ scale(x)", frequencies="f")
+    with pytest.raises(ValueError, match="list the terms"):
+        frame.jack.ols("y ~ .")
