@@ -30,7 +30,7 @@ def _narrower(method: str, resampler: str) -> dict[str, str]:
     intervals = [*methods.names(where=lambda own: own.for_contrasts), "auto"]
     return {
         "n_resamples": "A count.",
-        "method": f"One of {', '.join(map(repr, intervals))}, or a list. 'auto' suits small samples.",
+        "method": f"One of {', '.join(map(repr, intervals))}, or a list. 'auto' suits few rows.",
         "scheme": f"One of {', '.join(map(repr, BOOTSTRAPS))}, a SciPy distribution or a function.",
     }
 

@@ -155,7 +155,7 @@ class Design:
 
 @dataclass(frozen=True, eq=False)
 class Stacked(Design):
-    """For lanes whose clusters differ in size, and which are only summed. ``clusters`` is the first's."""
+    """For summed lanes whose clusters differ in size. ``clusters`` is that of the first lane."""
 
     edges: Any = None  # (lanes, units + 1)
 

@@ -10,6 +10,7 @@ from pdboot._typing import Bools, Floats, Ints
 
 _RANK_ROUNDING = 1e-8
 _TYPICAL_OF = 31  # values
+_LEAST_SELECTED = 30_000  # values, to repay a selection's many steps
 _CHUNK = 2**16  # values, to stay in cache
 _MOST_COPIED = 2**22  # values; more are taken a few lanes at a time
 
@@ -31,7 +32,7 @@ class Distribution:
         if not self._complete:
             self.size -= selection.counts(np.isnan(values))
             self.low, self.high = np.fmin.reduce(values, axis=-1), np.fmax.reduce(values, axis=-1)
-        self._selects = self._complete and probabilities is None
+        self._selects = self._complete and probabilities is None and values.size >= _LEAST_SELECTED
 
     @cached_property
     def sorted(self) -> Floats:

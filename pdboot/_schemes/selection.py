@@ -7,7 +7,6 @@ from pdboot._typing import Bools, Floats, Ints
 _PILOT = 400  # values, from which the tails' thresholds are guessed
 _MARGIN = 4  # standard deviations of the guess
 _LEAST_VALUES = 1500
-_LEAST_IN_ALL = 30_000  # values, to repay the many steps
 _DEEPEST = 0.25
 
 
@@ -20,7 +19,7 @@ def from_tails(values: Floats, positions: Ints) -> Floats | None:
     upper = 2 * positions >= size
     depths = [np.where(upper, 0, positions), np.where(upper, size - 1 - positions, 0)]
     shares = (np.max(depths, axis=-1) + 1) / size
-    if size < _LEAST_VALUES or values.size < _LEAST_IN_ALL or shares.max() > _DEEPEST:
+    if size < _LEAST_VALUES or shares.max() > _DEEPEST:
         return None
     reach = (shares * _PILOT + _MARGIN * np.sqrt(shares * _PILOT) + 2 * _MARGIN).astype(int)
     lanes, pilot = np.arange(len(values)), np.sort(values[:, :_PILOT])

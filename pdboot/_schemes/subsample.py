@@ -51,7 +51,7 @@ class Subsample(DeleteD):
             )
 
     def rescaled(self, e: Evidence, values: Floats) -> Floats:
-        """A bias shrinks as 1 / n. The spread does so at a sharp edge, and otherwise as its root."""
+        """A bias shrinks as 1 / n. So does the spread at a sharp edge, and else as its root."""
         shifts, ratio = values - e.estimate[:, None], self.draws / self.d
         known = np.count_nonzero(~np.isnan(shifts), axis=-1, keepdims=True)
         mean = np.nansum(shifts, axis=-1, keepdims=True) / known

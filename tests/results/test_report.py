@@ -11,6 +11,7 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import pdboot
 from pdboot import report
 from pdboot.datasets import aircondit, penguins
 
@@ -302,7 +303,7 @@ def test_names_of_the_users_own_stand_alone():
     table = birds.groupby("sex").jack.contrast(
         [shape, shape.rename("again")], "male", simultaneous="all"
     )
-    assert list(pdboot.report(table))[0] == "shape vs male"
+    assert next(iter(pdboot.report(table))) == "shape vs male"
     assert "adjusted for many comparisons" in repr(pdboot.report(table))
 
 
