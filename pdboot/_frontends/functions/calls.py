@@ -291,7 +291,9 @@ class BoundFunction:
             result = self._function(self._array.take(rows), axis=-1, **extra)
             if isinstance(result, dict):
                 result = [result[label] for label in self.outputs.labels]  # type: ignore[union-attr]
-            found: Floats = np.ma.array(result, float, copy=True).filled(np.nan)
+            if type(result) is not np.ndarray:  # it may be masked, or hold masked arrays
+                result = np.ma.array(result, float).filled(np.nan)
+            found: Floats = np.array(result, float)
         except Exception:
             return None
         if found.shape[-1:] != (len(rows),) or found.size != len(rows) * len(self.estimate):
