@@ -158,7 +158,7 @@ def test_undefined_replicates_are_counted():
     assert all_noted(table, "failed_resamples")
 
 
-@pytest.mark.parametrize("stat", ["max", "min", np.max, stats.quantile(1)], ids=str)
+@pytest.mark.parametrize("stat", ["max", "min", np.max, stats.quantile(1)])
 def test_extremes_are_nonsmooth(stat):
     x = pd.Series(np.random.default_rng(0).exponential(size=30))
     boot, jack = both(x, stat)
