@@ -17,7 +17,7 @@ from pdboot._statistics.base import Statistic, takes
 from pdboot._statistics.sample import Batch, Sample, take_resamples
 from pdboot._typing import Array, Bools, Floats, Ints, Keys
 
-_BATCH = 2**16  # values in one call of a function that takes ``axis``
+_BATCH = 2**17  # values in one call of a function that takes ``axis``
 _CALL = 100_000  # draws that take about as long as a call on a pandas object
 
 # A function cannot be examined for smoothness, but the usual rough ones are known by name.
