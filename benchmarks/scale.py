@@ -66,7 +66,10 @@ def fresh(code: str, **environment: str) -> str:
 
 
 def memory() -> None:
-    """Peak resident memory over the level with the data in place, so Numba's own counts too."""
+    """Peak resident memory over the level with the data in place, so Numba's own counts too.
+
+    Linux only. The mark is reset, since a new process starts with the peak of its parent.
+    """
     header("default settings", "peak above the data", "time")
     cases = {
         "mean, 5 million rows": ("5_000_000", "x"),
@@ -74,15 +77,18 @@ def memory() -> None:
     }
     for name, (rows, subject) in cases.items():
         peak, seconds = fresh(f"""
-import resource, time, numpy as np, pandas as pd, pdboot
+import re, time, numpy as np, pandas as pd, pdboot
+from pathlib import Path
+def size(name):
+    return int(re.search(name + r":\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
 x = pd.Series(np.random.default_rng(0).lognormal(size={rows}), copy=False)
 subject = {subject}
-before, start = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.perf_counter()
+Path("/proc/self/clear_refs").write_text("5")
+before, start = size("VmRSS"), time.perf_counter()
 subject.boot.mean()
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before, time.perf_counter() - start)
+print(size("VmHWM") - before, time.perf_counter() - start)
 """).split()
-        scale = 1e6 if sys.platform == "darwin" else 1e6 / 1024
-        row(name, f"{int(peak) / scale:.0f} MB", duration(float(seconds)))
+        row(name, f"{int(peak) * 1.024e-3:.0f} MB", duration(float(seconds)))
 
 
 def startup() -> None:

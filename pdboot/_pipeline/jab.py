@@ -26,6 +26,7 @@ _STRAY = 0.1  # of the sway
 _LEAST_DELTA = 0.02  # of se
 _MOST_SWAY = 0.05  # of se, by deleting one unit
 _TILT = 0.01  # standard errors
+_MOST_TILTED = 2**21  # rows; the tilted sample doubles a call's memory
 _UNITS_PER_RESAMPLE = 10  # past this, noise swamps even the corrected count
 _MOST_FAILED = 0.01  # past this share, the control's known variance no longer applies
 _MOST_VALUES = 2**20  # replicates or units, over the lanes counted at once
@@ -107,7 +108,7 @@ def _of_tilt(e: Evidence, batch: Batch, delete: Delete, runner: Runner) -> Sprea
     derivatives, the latter shows in its own influence once the weights are tilted along theirs.
     """
     statistic, design = batch.request.statistic, e.scheme.design
-    if not (statistic.differentiable and e.sample.deletes_quickly):
+    if not (statistic.differentiable and e.sample.deletes_quickly) or design.rows > _MOST_TILTED:
         return None
     if not statistic.sample.deletes_weighted_rows_quickly or delete().members is not None:
         return None

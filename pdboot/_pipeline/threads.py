@@ -29,7 +29,7 @@ from pdboot._typing import Floats
 T = TypeVar("T")
 
 _TASK_SECONDS = 0.3  # long beside sending the data to an executor, short beside Ctrl-C
-_UNEVEN = 1.1  # the busiest thread's work over the mean
+_UNEVEN = 1.3  # the busiest thread's work over the mean; a split batch is summarised by one thread
 _WORTH_A_THREAD = 2e6  # draws
 
 
