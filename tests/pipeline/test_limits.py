@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pdboot import stats
+from pdboot import metrics, stats
 from pdboot._pipeline import progress, schedule
 from pdboot._pipeline.threads import Runner
 
@@ -75,6 +75,15 @@ def test_a_paired_contrasts_memory_grows_with_the_rows(options):
         return peak(lambda: contrast("mean", 0, cluster=customers, workers=1, **options))
 
     assert used(80) < 12 * used(8)
+
+
+def test_an_auc_of_millions_of_rows_takes_under_80_bytes_a_row(monkeypatch):
+    monkeypatch.setenv("PDBOOT_KERNELS", "numba")
+    rng, rows = np.random.RandomState(0), 2_200_000
+    frame = pd.DataFrame({"y": rng.randint(2, size=rows), "p": rng.normal(size=rows)})
+    options = {"n_resamples": 19, "workers": 1}
+    frame.head(5000).boot.agg(auc := metrics.roc_auc("y", "p"), **options)
+    assert peak(lambda: frame.boot.agg(auc, **options)) < 80 * rows
 
 
 @pytest.mark.parametrize(
