@@ -120,6 +120,7 @@ def _is_named(rows: pd.DataFrame) -> pd.Series:
     """Where the user's own name for a result says more than the columns that it read."""
     statistics, columns = rows["statistic"].astype(object), rows["column"].astype(object)
     own = statistics.isin([name for name in set(statistics) - _BUILT_IN if name.isidentifier()])
+    own |= statistics.isin(metrics.__all__) & own.any()  # as in agg(recall=..., refused=...)
     own &= columns.groupby(statistics).transform("nunique") == 1
     return own & (
         (columns.nunique() > 1)

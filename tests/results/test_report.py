@@ -299,6 +299,7 @@ def test_names_of_the_users_own_stand_alone():
     )
     assert found.index.tolist() == ["a", "b", "gain"] and found.shape == (3, 1)
     assert ["%" in cell for cell in found.iloc[:, 0]] == [True, False, False]
+    assert pdboot.report(birds.jack.agg(roc_auc=a, b=b)).index.tolist() == ["roc_auc", "b"]
     shape = pdboot.stats.ratio("bill_length_mm", "bill_depth_mm").rename("shape")
     table = birds.groupby("sex").jack.contrast(
         [shape, shape.rename("again")], "male", simultaneous="all"
