@@ -4,7 +4,6 @@ python benchmarks/expressions.py [peers] [paths] [memory]
 """
 
 import os
-import subprocess
 import sys
 import warnings
 from typing import Any
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scipy.stats
+from processes import peak
 from timing import best_time, describe_machine, duration, header, row
 
 import pdboot
@@ -89,25 +89,15 @@ def paths() -> None:
 
 
 def memory() -> None:
-    """The peak resident size, from a mark that is reset once the data is there. Linux only."""
-    code = """
-import re, warnings, numpy as np, pandas as pd, pdboot
-from pathlib import Path
-warnings.simplefilter("ignore")
-def size(name):
-    return int(re.search(name + r":\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
-rng, auc = np.random.default_rng(0), pdboot.metrics.roc_auc("y", "p")
-frame = pd.DataFrame({"y": rng.integers(2, size=5_000_000)})
-frame["p"] = (frame["y"] + rng.normal(size=len(frame))).round(DIGITS)
-frame.head(5000).boot.agg(auc)
-Path("/proc/self/clear_refs").write_text("5")
-before = size("VmRSS")
-frame.boot.agg(auc, n_resamples=999)
-print(round((size("VmHWM") - before) * 1.024e-3))"""
     header("AUC, 5 million rows, 999 resamples", "peak above the data")
-    for name, digits in ("distinct scores", "15"), ("a few ties", "8"), ("many ties", "3"):
-        found = subprocess.check_output([sys.executable, "-c", code.replace("DIGITS", digits)])
-        row(name, f"{int(found)} MB")
+    for name, digits in ("distinct scores", 15), ("a few ties", 8), ("many ties", 3):
+        setup = f"""
+rng, auc = np.random.default_rng(0), pdboot.metrics.roc_auc("y", "p")
+frame = pd.DataFrame({{"y": rng.integers(2, size=5_000_000)}})
+frame["p"] = (frame["y"] + rng.normal(size=len(frame))).round({digits})
+frame.head(5000).boot.agg(auc)"""
+        megabytes, _ = peak(setup, "frame.boot.agg(auc, n_resamples=999)", PDBOOT_KERNELS="numba")
+        row(name, f"{megabytes:.0f} MB")
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@ python benchmarks/scale.py [growth] [memory] [startup]
 
 import os
 import statistics
-import subprocess
 import sys
 import tempfile
 import warnings
@@ -13,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from processes import fresh, peak
 from timing import best_time, describe_machine, duration, header, row
 
 import pdboot
@@ -57,38 +57,19 @@ def growth() -> None:
     print(f"\nOne group of 100,000 rows, 199 of about 50: {one / every:.2f} times one core's speed")
 
 
-def fresh(code: str, **environment: str) -> str:
-    """What ``code`` prints in a new process, with bytecode kept as an installed package has it."""
-    unset = ("PDBOOT_KERNELS", "PYTHONDONTWRITEBYTECODE")
-    inherited = {name: value for name, value in os.environ.items() if name not in unset}
-    command = [sys.executable, "-W", "ignore", "-c", code]
-    return subprocess.check_output(command, env=inherited | environment, text=True)
-
-
 def memory() -> None:
-    """Peak resident memory over the level with the data in place, so Numba's own counts too.
-
-    Linux only. The mark is reset, since a new process starts with the peak of its parent.
-    """
+    """Peak resident memory over the level with the data in place, so Numba's own counts too."""
     header("default settings", "peak above the data", "time")
     cases = {
         "mean, 5 million rows": ("5_000_000", "x"),
         "mean, 20,000 groups of 50": ("1_000_000", "x.groupby(np.arange(len(x)) % 20_000)"),
     }
     for name, (rows, subject) in cases.items():
-        peak, seconds = fresh(f"""
-import re, time, numpy as np, pandas as pd, pdboot
-from pathlib import Path
-def size(name):
-    return int(re.search(name + r":\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
+        setup = f"""
 x = pd.Series(np.random.default_rng(0).lognormal(size={rows}), copy=False)
-subject = {subject}
-Path("/proc/self/clear_refs").write_text("5")
-before, start = size("VmRSS"), time.perf_counter()
-subject.boot.mean()
-print(size("VmHWM") - before, time.perf_counter() - start)
-""").split()
-        row(name, f"{int(peak) * 1.024e-3:.0f} MB", duration(float(seconds)))
+subject = {subject}"""
+        megabytes, seconds = peak(setup, "subject.boot.mean()")
+        row(name, f"{megabytes:.0f} MB", duration(seconds))
 
 
 def startup() -> None:
