@@ -22,13 +22,6 @@ KINDS = ["forest", "hist", "qq", "influence", "jab"]
 QUICK = {"n_resamples": 999, "rng": 0}
 
 
-@pytest.fixture(autouse=True)
-def no_windows():
-    pyplot.switch_backend("agg")
-    yield
-    pyplot.close("all")
-
-
 @pytest.fixture(scope="module")
 def birds():
     columns = ["bill_length_mm", "body_mass_g"]

@@ -21,13 +21,6 @@ QUICK = {"n_resamples": 199, "rng": 0}
 BOUNDS = ["ci_low", "ci_high"]
 
 
-@pytest.fixture(autouse=True)
-def no_windows():
-    pyplot.switch_backend("agg")
-    yield
-    pyplot.close("all")
-
-
 @pytest.fixture(scope="module")
 def sales():
     steps = np.arange(480)
