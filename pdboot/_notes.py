@@ -1,5 +1,6 @@
 """The codes of the ``note`` column, kept as bits until the table is built."""
 
+import functools
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -54,6 +55,7 @@ def where(condition: Any, note: int) -> Any:
     return note * condition
 
 
+@functools.cache
 def text(bits: int) -> str:
     return ";".join(code for bit, code in enumerate(_MEANINGS) if bits >> bit & 1)
 

@@ -67,7 +67,8 @@ class Accessor(ABC):
         arguments = keywords.pop("args", ()), keywords.pop("kwargs", None)
         named = self._named(keywords | extra, alone=stat is None)
         keywords = {name: value for name, value in keywords.items() if name not in named}
-        options = dataclasses.replace(parse(self._resampler, keywords), **fixed)
+        options = parse(self._resampler, keywords)
+        options = dataclasses.replace(options, **fixed) if fixed else options
         spec = specs.parse(stat, named, *arguments)
         combinations.check(options, spec.statistics, for_fit=run == self._fit)
         return run(spec, options.seeded(), **extra)

@@ -56,7 +56,7 @@ def _short_of_carriers(e: Evidence, allows: Allows) -> Any:
         # A skewed group that happens to lack its large values adds little to the contrast's error.
         own = max(allows, Allows.SIZE)
         return few | np.logical_or(*e.sides.both(lambda side: _short_of_carriers(side, own)))
-    if np.any(high := e.statistic.high_moments | e.high_moments):
+    if np.count_nonzero(high := e.statistic.high_moments | e.high_moments):
         # A large sample that looks normal, with a skew or kurtosis near 0, hides no long tail.
         suspect = (e.units < _SHOWS_TAILS) | (np.abs(e.estimate) > 2 * e.se)
         few |= high & suspect & (e.carriers < _FEW_FOR_HIGH_MOMENTS)

@@ -40,7 +40,7 @@ def blank(estimate: Floats, notes: Any, options: "Options") -> Summary:
 
 
 def nominal_alphas(lanes: int, options: "Options") -> Floats:
-    return np.tile([1 - level for _, level in options.variants], (lanes, 1))
+    return np.array([[1 - level for _, level in options.variants]]).repeat(lanes, axis=0)
 
 
 def summarise(e: Evidence, options: "Options", alphas: Floats | None = None) -> Summary:
@@ -99,17 +99,18 @@ def _settled(e: Evidence, values: Any) -> Floats:
 
 def _variant(e: Evidence, method: str, alpha: Floats, options: "Options") -> Summary:
     found, fell_back, active = _bounds(e, method, _tails(alpha, options.alternative))
-    bounds, known = found.values * np.ones(2), active | (e.se == 0)
+    bounds, known = found.values, active | (e.se == 0)
     notes = _notes_on(e, method, found, fell_back)
-    notes |= _notes.where(np.broadcast_to(found.extreme, bounds.shape).any(-1), _notes.EXTREME)
-    notes |= _notes.where(~np.isfinite(bounds).all(axis=-1), _notes.NONFINITE)
+    of_bounds = _notes.where(found.extreme, _notes.EXTREME)
+    of_bounds = of_bounds | _notes.where(~np.isfinite(bounds), _notes.NONFINITE)
+    notes |= of_bounds[:, 0] | of_bounds[:, 1]
     if options.alternative == "less":
         bounds[known, 0] = -np.inf
     elif options.alternative == "greater":
         bounds[known, 1] = np.inf
     columns = {"ci_low": bounds[:, 0], "ci_high": bounds[:, 1], "note": notes * active}
     columns["mended"] = found.mended * active
-    columns["ci_method"] = np.where(fell_back, "percentile", method).astype(object)
+    columns["ci_method"] = np.array([method, "percentile"], object).take(fell_back)
     if "n_failed" in options.columns:
         size = e.replicates.shape[-1]
         columns["n_resamples"] = size * e.sound
@@ -148,8 +149,8 @@ def _p_values(e: Evidence, interval: methods.Interval, null: float, plain: Bools
 def _tails(alpha: Floats, alternative: str) -> Floats:
     """The probabilities (lanes, 2) of the two bounds. The open side repeats the other."""
     if alternative == "two-sided":
-        return np.stack([alpha / 2, 1 - alpha / 2], axis=-1)
-    return np.stack([1 - alpha if alternative == "less" else alpha] * 2, axis=-1)
+        return np.array([alpha / 2, 1 - alpha / 2]).T
+    return np.array([1 - alpha if alternative == "less" else alpha] * 2).T
 
 
 def _bounds(e: Evidence, method: str, p: Floats) -> tuple[Bounds, Bools, Bools]:
@@ -158,7 +159,7 @@ def _bounds(e: Evidence, method: str, p: Floats) -> tuple[Bounds, Bools, Bools]:
     active = e.varied if interval.beyond is None else e.varied | interval.beyond(e)
     resting = np.where(e.se == 0, e.estimate + e.errors.offset, np.nan)[:, None]
     if not active.any():
-        return Bounds(np.broadcast_to(resting, p.shape)), active, active
+        return Bounds(resting.repeat(p.shape[-1], axis=-1)), active, active
     found = interval.bounds(e, p)
     values, extreme = found[:2]
     undefined = np.isnan(values).any(axis=-1) & e.varied

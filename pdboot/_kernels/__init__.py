@@ -49,11 +49,18 @@ def _numba(demanded: bool) -> ModuleType | None:
         return None
 
 
+@functools.cache
+def has_wide_vectors() -> bool:
+    return bool(importlib.import_module("pdboot._kernels.compiler").has_wide_vectors())
+
+
+@functools.cache
 def drawing() -> ModuleType:
     """The kernels that make draws."""
     return importlib.import_module("pdboot._kernels.draws")
 
 
+@functools.cache
 def reducing() -> ModuleType:
     """The kernels that turn counts into statistics."""
     return importlib.import_module("pdboot._kernels.reducers")

@@ -12,15 +12,17 @@ GAMMA = np.uint64(0x9E3779B97F4A7C15)
 TILE = 2048  # 16 kB of float64, so a tile and its indices stay in the first-level cache
 TILE_MASK = np.uint64((TILE - 1) * 0x0001_0001_0001_0001)
 LOW_HALF = np.uint64(0xFFFF_FFFF)
+_SHIFTS = np.uint64(30), np.uint64(27), np.uint64(31)
+_FACTORS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
 def mix(state: Any) -> Any:
     """SplitMix64's output function (Steele, Lea and Flood 2014). An array is overwritten."""
-    state ^= state >> np.uint64(30)
-    state *= np.uint64(0xBF58476D1CE4E5B9)
-    state ^= state >> np.uint64(27)
-    state *= np.uint64(0x94D049BB133111EB)
-    state ^= state >> np.uint64(31)
+    state ^= state >> _SHIFTS[0]
+    state *= _FACTORS[0]
+    state ^= state >> _SHIFTS[1]
+    state *= _FACTORS[1]
+    state ^= state >> _SHIFTS[2]
     return state
 
 

@@ -12,7 +12,8 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from numba.core import caching, compiler, config, serialize
+from numba.core import caching, codegen, compiler, config, serialize
+from numba.extending import intrinsic
 from numba.misc.appdirs import user_cache_dir
 
 from pdboot._version import __version__
@@ -52,10 +53,10 @@ class _Cache(caching.NullCache):
             for stale in (*ours[:-_KEPT], *left_by_first_release):
                 stale.unlink()
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
+    def _path(self, signature: Any, target: Any) -> Path:
         names = [n for n in dir(config) if n.isupper() and "CACHE" not in n and "THREAD" not in n]
         settings = {name: getattr(config, name) for name in names}
-        key = _hash(self._kernel, signature, codegen.magic_tuple(), settings, _VERSIONS)
+        key = _hash(self._kernel, signature, target.magic_tuple(), settings, _VERSIONS)
         # Under "~", or an empty XDG_CACHE_HOME would mean the working directory.
         root = vars(config)["CACHE_DIR"] or Path("~", user_cache_dir() or ".cache").expanduser()
         return Path(root, "pdboot-kernels", f"{key}.nbc")
@@ -67,7 +68,7 @@ def _hash(*parts: Any) -> str:
 
 def kernel(*, reassociate: bool = False) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Decorate an entry point. Full ``fastmath`` would assume that there is no NaN."""
-    fastmath: Any = {"reassoc"} if reassociate else False
+    fastmath: Any = {"reassoc", "contract"} if reassociate else False
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         compiled: Any = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(function)
@@ -83,3 +84,21 @@ def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """Decorate a function that only kernels call."""
     options: Any = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(nogil=True, error_model="numpy", **options)(function)
+
+
+def has_wide_vectors() -> bool:
+    """Whether kernels are compiled for AVX-512, with its 32 registers of eight floats."""
+    stated = vars(config)["CPU_FEATURES"]
+    return "+avx512f" in (codegen.get_host_cpu_features() if stated is None else stated)
+
+
+@intrinsic
+def use_widest_vectors(typing: Any) -> Any:
+    """Call this in a kernel bound by arithmetic: on Intel's processors LLVM uses half the width."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        # Past llvmlite's own ``add``, which knows only the attributes that have no value.
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        return context.get_dummy_value()
+
+    return numba.none(), generate

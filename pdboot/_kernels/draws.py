@@ -4,6 +4,8 @@ Indices are unsigned throughout: Numba guards every signed index against being n
 that guard costs as much as the rest of these loops.
 """
 
+from typing import Any
+
 import numpy as np
 
 from pdboot._kernels import arithmetic
@@ -13,6 +15,7 @@ from pdboot._typing import Array, Counts, Floats, Ints, Keys
 
 U = np.uint64
 _BUFFER = 4 * TILE  # indices; a tile never receives half as many draws
+MOST_PAIRED = 128  # units; a larger table of pairs misses the first-level cache too often
 
 _mix = helper(arithmetic.mix)
 _uniform = helper(arithmetic.uniform)
@@ -50,6 +53,12 @@ def split(keys: Keys, nodes: Ints, start: int, edges: Ints) -> None:
 
 
 @helper
+def _below(word: np.uint64, bound: np.uint64) -> tuple[Any, Any]:
+    """Two indices, one from each half of the word."""
+    return ((word & LOW_HALF) * bound) >> U(32), ((word >> U(32)) * bound) >> U(32)
+
+
+@helper
 def _refill(
     wide: Array, narrow: Array, key: np.uint64, tile: Ints, resample: int, wanted: int, draws: int
 ) -> tuple[int, int]:
@@ -70,8 +79,7 @@ def _refill(
     else:
         bound = U(size) & LOW_HALF
         for j in range(U(filled * words)):
-            word = _mix(state)
-            first, second = ((word & LOW_HALF) * bound) >> U(32), ((word >> U(32)) * bound) >> U(32)
+            first, second = _below(_mix(state), bound)
             narrow[j] = first | (second << U(16))
             state += GAMMA
     return filled, words * per_word
@@ -119,6 +127,49 @@ def gather_sums(
                             a += x[buffer[j + j + rest]]
                         out[k, f, r + i] += (a + b) + (c + d)
                 r += filled
+
+
+@kernel()
+def gather_pairs(keys: Keys, tiles: Ints, start: int, features: Floats, out: Floats) -> None:
+    """``gather_sums`` for tiles of at most ``MOST_PAIRED`` units.
+
+    Loads bound that kernel. Here a table holds the sum of every pair of units, so that one load
+    serves both draws of a word.
+    """
+    n_features, n_resamples = out.shape[1:]
+    pairs, table = np.empty(TILE // 2, np.uint16), np.empty((n_features, MOST_PAIRED**2))
+    for k in range(len(keys)):
+        for t in range(len(tiles)):
+            first, size, words = tiles[t, 1], tiles[t, 2], tiles[t, 3]
+            key, bound = _word(keys[k], tiles[t, 0]), U(size) & LOW_HALF
+            for f in range(n_features):
+                x = features[k, f, first:]
+                for one in range(bound):
+                    for other in range(bound):
+                        table[f, one * bound + other] = x[one] + x[other]
+            for r in range(0, n_resamples, len(pairs) // words):
+                filled = min(n_resamples - r, len(pairs) // words)
+                state = key + U((start + r) * words + 1) * GAMMA
+                for j in range(U(filled * words)):
+                    one, other = _below(_mix(state), bound)
+                    pairs[j] = one * bound + other
+                    state += GAMMA
+                for f in range(n_features):
+                    for i in range(filled):
+                        a = b = c = d = 0.0
+                        j = U(i * words)
+                        for _ in range(size // 8):
+                            a += table[f, pairs[j]]
+                            b += table[f, pairs[j + U(1)]]
+                            c += table[f, pairs[j + U(2)]]
+                            d += table[f, pairs[j + U(3)]]
+                            j += U(4)
+                        for _ in range(size // 2 % 4):
+                            a += table[f, pairs[j]]
+                            j += U(1)
+                        if size % 2:
+                            a += features[k, f, U(first) + pairs[j] // bound]
+                        out[k, f, U(r + i)] += (a + b) + (c + d)
 
 
 @kernel()

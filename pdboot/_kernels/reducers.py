@@ -3,32 +3,58 @@
 Consecutive lanes share a key, and so share its counts.
 """
 
+from typing import Any
+
 import numpy as np
 
-from pdboot._kernels.compiler import kernel
+from pdboot._kernels.compiler import helper, kernel, use_widest_vectors
 from pdboot._typing import Array, Counts, Floats, Ints
 
 U = np.uint64
+Four = tuple[Any, Any, Any, Any]
+
+
+@helper
+def _four(first: int, count: int) -> Four:
+    """Consecutive positions. At the end the last one repeats."""
+    last = count - 1
+    return U(first), U(min(first + 1, last)), U(min(first + 2, last)), U(min(first + 3, last))
+
+
+@helper
+def _added(sums: Four, x: Four, times: float) -> Four:
+    return (
+        sums[0] + x[0] * times,
+        sums[1] + x[1] * times,
+        sums[2] + x[2] * times,
+        sums[3] + x[3] * times,
+    )
 
 
 @kernel(reassociate=True)
 def dots(counts: Counts, features: Floats, out: Floats) -> None:
-    """``features`` (keys, features, units) times the counts, into (keys, features, resamples)."""
+    """``features`` (keys, features, units) times the counts, into (keys, features, resamples).
+
+    Four features meet four resamples at once, so that each load serves four of the sixteen sums.
+    """
+    use_widest_vectors()
     n_keys, n_resamples, n_units = counts.shape
-    last = n_resamples - 1
     for k in range(n_keys):
-        for r in range(0, n_resamples, 4):
-            # Four resamples share each load of a feature. At the end the last one repeats.
-            r1, r2, r3 = U(min(r + 1, last)), U(min(r + 2, last)), U(min(r + 3, last))
-            for f in range(features.shape[1]):
-                a = b = c = d = 0.0
+        own = features[k]
+        for first_feature in range(0, len(own), 4):
+            f = _four(first_feature, len(own))
+            for first_resample in range(0, n_resamples, 4):
+                r = _four(first_resample, n_resamples)
+                a = b = c = d = (0.0, 0.0, 0.0, 0.0)
                 for j in range(n_units):
-                    x = features[k, f, j]
-                    a += x * counts[k, U(r), j]
-                    b += x * counts[k, r1, j]
-                    c += x * counts[k, r2, j]
-                    d += x * counts[k, r3, j]
-                out[k, f, r], out[k, f, r1], out[k, f, r2], out[k, f, r3] = a, b, c, d
+                    x = own[f[0], j], own[f[1], j], own[f[2], j], own[f[3], j]
+                    a = _added(a, x, counts[k, r[0], j])
+                    b = _added(b, x, counts[k, r[1], j])
+                    c = _added(c, x, counts[k, r[2], j])
+                    d = _added(d, x, counts[k, r[3], j])
+                for i in range(4):
+                    row = out[k, f[i]]
+                    row[r[0]], row[r[1]], row[r[2]], row[r[3]] = a[i], b[i], c[i], d[i]
 
 
 @kernel()

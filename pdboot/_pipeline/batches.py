@@ -114,7 +114,8 @@ class Batch:
 
     def take(self, lanes: Any, **changes: Any) -> "Batch":
         names = ["groups", "columns", "n_missing"]
-        names += [name for name in ("arranged", "edges") if np.ndim(getattr(self, name)) == 2]
+        names += ["arranged"] if self.arranged is not None and self.arranged.ndim == 2 else []
+        names += ["edges"] if self.edges is not None else []
         return replace(self, **{name: getattr(self, name)[lanes] for name in names}, **changes)
 
     def of_columns(self, columns: Any) -> "Batch":
@@ -133,12 +134,14 @@ def batches(layout: Layout, request: Request, resamples: int, singly: bool) -> l
     n = sizes - n_missing if layout.skipna else sizes
     blank = (n == 0) if layout.skipna else (n == 0) | (n_missing > 0)
     short = np.zeros(len(n), bool) if (own := layout.unfilled(request)) is None else own.ravel()
-    found = [
-        lanes.take(np.flatnonzero(idle), n=n[idle], unfilled=idle is short)
-        for idle in (blank & ~short, short)
-        if idle.any()
-    ]
-    lanes, n = lanes.take(np.flatnonzero(~blank & ~short)), n[~blank & ~short]
+    found = []
+    if (idle := blank | short).any():
+        found = [
+            lanes.take(np.flatnonzero(some), n=n[some], unfilled=some is short)
+            for some in (idle & ~short, short)
+            if some.any()
+        ]
+        lanes, n = lanes.take(np.flatnonzero(~idle)), n[~idle]
 
     singly |= request.statistic.function is not None
     if getattr(layout.survey, "pads", False) and not singly:

@@ -218,6 +218,8 @@ class Options:
         seed = self.rng
         if not self.scheme_type.random:
             return dataclasses.replace(self, rng=None)
+        if type(seed) is int:
+            return self
         if isinstance(seed, np.random.RandomState):  # older NumPy does not take these
             seed = seed.randint(2**31, size=4)
         if not checks.is_integer(seed):

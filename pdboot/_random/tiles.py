@@ -27,6 +27,7 @@ from pdboot._typing import Array, Counts, Floats, Ints, Keys
 
 _LEAST_TILE = 256
 _SHARED_STRIDE = 2053  # words per resample where the number of draws varies; ample for any tile
+_MOST_IN_PAIRS = 2**14  # units; with more, a task has too few resamples to repay the tables
 _ID, _FIRST, _SIZE, _STRIDE, _EDGE = range(5)
 
 
@@ -107,8 +108,16 @@ class Tiles:
     def compiled_sums(self, keys: Keys, start: int, stop: int, features: Floats) -> Floats:
         """``features`` (keys, features, units) summed over each resample."""
         out = np.zeros((*features.shape[:2], stop - start))
-        _kernels.drawing().gather_sums(*self._arguments(keys, start, stop), features, out)
+        kernels = _kernels.drawing()
+        if self._largest <= kernels.MOST_PAIRED and self.units <= _MOST_IN_PAIRS:
+            kernels.gather_pairs(word(keys, Purpose.DRAWS), self.table, start, features, out)
+        else:
+            kernels.gather_sums(*self._arguments(keys, start, stop), features, out)
         return out
+
+    @cached_property
+    def _largest(self) -> int:
+        return int(self.table[:, _SIZE].max())
 
     def _arguments(self, keys: Keys, start: int, stop: int) -> tuple[Keys, Ints, Ints, int]:
         draws, splits = _by_purpose(keys)

@@ -1,7 +1,6 @@
 """The tidy table."""
 
 import dataclasses
-import functools
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
@@ -13,9 +12,10 @@ from pdboot._arrays import classes
 from pdboot._inference.summary import Summary
 from pdboot._pipeline.job import Name, Results
 from pdboot._pipeline.options import OF_PERMUTATIONS, OPTIONS, Options
+from pdboot._results.frames import frame_of, text, text_dtype
 from pdboot._results.hints import hints
 from pdboot._schemes.parametric import is_distribution
-from pdboot._typing import Array, Floats, Ints
+from pdboot._typing import Floats, Ints
 from pdboot._version import __version__
 
 # Every result column, in order.
@@ -28,7 +28,6 @@ COLUMNS = (
 # Those that are differences of the statistic's values, and all that have its unit.
 _SPREADS = {"bias", "se", "jab_se", "mc_se", "mc_low", "mc_high"}
 MEASURES = _SPREADS | {"estimate", "ci_low", "ci_high", "bias_corrected"}
-_FEW_ROWS = 500  # converting each is quicker than converting the distinct texts and taking
 
 
 def build(
@@ -41,7 +40,7 @@ def build(
     """``keys`` labels each group, and ``references`` its reference in a contrast."""
     check_null(results.names, options)
     lanes, order = with_overflow_notes(results), results.order()
-    rows = np.repeat(order, len(options.variants))
+    rows = order.repeat(len(options.variants))
     groups, codes = lanes["group"][rows], lanes["name"][rows]
     found: dict[str, Any] = {
         name: lanes[name][rows] if lanes[name].ndim == 1 else lanes[name][order].ravel()
@@ -52,14 +51,15 @@ def build(
     if _has_times(results.names):
         for name in found.keys() & MEASURES:
             found[name] = _restored(found[name], results.names, codes, name)
-    dtype = _text_dtype()
+    dtype = text_dtype()
     found["column"] = text([name.column for name in results.names], codes, dtype)
     found["statistic"] = text([name.statistic for name in results.names], codes, dtype)
     if not options.permutes:
         found["ci_method"] = text(found["ci_method"], None, dtype)
-        found["ci_level"] = np.tile([level for _, level in options.variants], len(order))
-    distinct, which = np.unique(found["note"], return_inverse=True)
-    found["note"] = text([_notes.text(bits) for bits in distinct.tolist()], which, dtype)
+        found["ci_level"] = np.array([level for _, level in options.variants] * len(order), float)
+    distinct = sorted(set(found["note"].tolist()))
+    which = np.array(distinct).searchsorted(found["note"])
+    found["note"] = text([_notes.text(bits) for bits in distinct], which, dtype)
     if references is not None:
         found["reference"] = _taken(references, groups)
 
@@ -69,7 +69,7 @@ def build(
     columns |= {name: found[name] for name in COLUMNS if name in found}
     if options.permutes:
         columns["note"] = columns.pop("note")
-    table = pd.DataFrame(columns, index=pd.RangeIndex(len(rows)), copy=False)
+    table = frame_of(columns, len(rows))
     table.attrs["pdboot"] = record(options, results.paired)
     return table
 
@@ -98,26 +98,6 @@ def _taken(column: pd.Series, positions: Ints) -> Any:
     values = column.array.take(positions)
     # As a Series, or the constructor would infer a dtype from object values.
     return pd.Series(values, dtype=object) if column.dtype == object else values
-
-
-def text(values: Sequence[str] | Array, codes: Ints | None, dtype: Any) -> Any:
-    array = np.array(values, object)
-    if len(array if codes is None else codes) <= _FEW_ROWS:
-        return _converted(tuple(array if codes is None else array[codes]), dtype).copy()
-    array = _converted.__wrapped__(array, dtype)
-    return array if codes is None else array.take(codes)
-
-
-@functools.lru_cache(maxsize=64)  # a loop of small calls asks for the same texts again
-def _converted(texts: Any, dtype: Any) -> Any:
-    array = np.array(texts, object)
-    return array if dtype == np.dtype(object) else pd.array(array, dtype=dtype)
-
-
-def _text_dtype() -> Any:
-    """pandas' default for text."""
-    dtype = pd.api.types.pandas_dtype(str)  # quick, but before pandas 3 it is NumPy's
-    return pd.Index([""]).dtype if isinstance(dtype, np.dtype) else dtype
 
 
 def kind_in(column: str, kind: Any) -> Any:

@@ -28,6 +28,7 @@ Task = Callable[[int, int], Floats]  # values for resamples start:stop, along th
 COMPILED_CHUNK = 2**20
 NUMPY_CHUNK = 2**15
 MOST_WITHOUT_BLAS = 24  # features
+_LONG = 256  # units; with fewer, the kernel spends its time on starting and ending sums
 _FIRST_OF_AUTO = 1999  # resamples
 
 
@@ -209,9 +210,15 @@ def rounded(weights: Floats) -> Ints:
 def products(multipliers: Array, features: Floats, compiled: bool) -> Floats:
     """(streams, resamples, units) by (lanes, features, units): (lanes, features, resamples)."""
     by_stream = np.ascontiguousarray(features).reshape(len(multipliers), -1, features.shape[-1])
-    if compiled and by_stream.shape[1] <= MOST_WITHOUT_BLAS:
+    if compiled and _beats_blas(multipliers, by_stream.shape[1]):
         out = np.empty((*by_stream.shape[:2], multipliers.shape[1]))
         _kernels.reducing().dots(np.ascontiguousarray(multipliers), by_stream, out)
     else:
         out = by_stream @ multipliers.astype(np.float64, copy=False).swapaxes(1, 2)
     return out.reshape(*features.shape[:2], -1)
+
+
+def _beats_blas(multipliers: Array, features: int) -> bool:
+    """BLAS must first turn counts into floats and repack them, but it knows every processor."""
+    long_counts = multipliers.dtype == np.uint8 and multipliers.shape[-1] >= _LONG
+    return features <= MOST_WITHOUT_BLAS or (long_counts and _kernels.has_wide_vectors())

@@ -14,6 +14,7 @@ from pdboot._typing import EPS, Array, Floats
 
 _IMAGINARY_STEP = 1e-100
 _CENTRE_FROM = 101  # rows
+_COLUMNS_THEMSELVES = ((1,),), ((1, 0), (0, 1))  # as powers
 CLEAR_OF_ZERO = 2  # standard errors; with a denominator any nearer, Fieller's interval is unbounded
 
 
@@ -169,7 +170,7 @@ class MomentForm(Form):
     @classmethod
     def of(cls, statistic: Moments, values: Floats, weight: Floats, weighted: bool) -> "MomentForm":
         low, high = values.min(axis=-1), values.max(axis=-1)
-        centres, varies = np.zeros_like(low), np.ones(low.shape, bool)
+        centres, varies = np.zeros(low.shape), np.ones(low.shape, bool)
         if statistic.centred:
             # Centre first: raw squares cancel when the mean dwarfs the spread. A median, unlike
             # a mean, stays near the other rows when a resample lacks an outlier.
@@ -177,8 +178,8 @@ class MomentForm(Form):
             centres = some[..., (some.shape[-1] - 1) // 2]
             varies = ~(high - low <= 4 * EPS * np.abs(centres))
         reach = np.maximum(high - centres, centres - low) * varies
-        exponents = np.frexp(reach)[1].clip(-1000, 1000)
-        cancelling = np.clip(np.minimum(high, -low), 0, None)[:, -1]
+        exponents = np.minimum(np.maximum(np.frexp(reach)[1], -1000), 1000)
+        cancelling = np.maximum(np.minimum(high, -low), 0)[:, -1]
         noise = 4 * EPS * np.ldexp(cancelling, -exponents[:, -1])
         proportion = (low[:, 0] == 0) & (high[:, 0] == 1)
         if proportion.any():
@@ -201,7 +202,7 @@ class MomentForm(Form):
     def features(self, values: Floats, weights: Floats | None, sized: bool) -> Floats:
         powers, scaled = self.statistic.powers, self.standardised(values)
         extra = 2 if weights is not None else int(sized)
-        if not extra and np.array_equal(powers, np.eye(values.shape[1])):
+        if not extra and powers in _COLUMNS_THEMSELVES:
             return scaled
         out = np.empty((len(values), len(powers) + extra, values.shape[-1]))
         out[:] = 1 if weights is None else weights[:, None]
@@ -257,9 +258,14 @@ class MomentForm(Form):
         weight = sums[count] if len(sums) > count else total
         if self.statistic.totals:  # defined even for a resample of no weight
             weight = np.where(weight == 0, np.finfo(float).tiny, weight)
-        inverse, centre = 1 / weight, np.ldexp(self.centres[:, :1], -self.exponents[:, :1])
+        inverse = 1 / weight
         of = [sums[feature] * inverse for feature in range(count)]
-        return self.statistic.formula(Means(of, rows, weight / total, centre, self.noise[:, None]))
+        means = Means(of, rows, weight / total, self._scaled_centre, self.noise[:, None])
+        return self.statistic.formula(means)
+
+    @cached_property
+    def _scaled_centre(self) -> Floats:
+        return np.ldexp(self.centres[:, :1], -self.exponents[:, :1])
 
     def gradient(self, sums: Floats, rows: Any) -> Floats:
         if sums.shape[1] == 1 and self.statistic.linear:

@@ -37,9 +37,9 @@ class Totals:
     ) -> "Totals":
         """``first`` units come before these."""
         top = np.abs(features).argmax(axis=-1, keepdims=True)
-        largest, rest = np.take_along_axis(features, top, axis=-1), features.copy()
-        rest = _arrays.counted(rest, counts)
-        np.put_along_axis(rest, top, 0 if counts is None else largest * (counts[top] - 1), axis=-1)
+        places = np.arange(0, features.size, features.shape[-1]).reshape(top.shape) + top
+        largest, rest = features.take(places), _arrays.counted(features.copy(), counts)
+        rest.put(places, 0 if counts is None else largest * (counts[top] - 1))
         rest = _arrays.segment_sums(rest, strata)
         return cls(form, strata, rest, largest, top + first, counts=counts)
 
