@@ -92,13 +92,14 @@ def has_wide_vectors() -> bool:
     return "+avx512f" in (codegen.get_host_cpu_features() if stated is None else stated)
 
 
-@intrinsic
-def use_widest_vectors(typing: Any) -> Any:
-    """Call this in a kernel bound by arithmetic: on Intel's processors LLVM uses half the width."""
-
+def _widest_vectors(typing: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         # Past llvmlite's own ``add``, which knows only the attributes that have no value.
         set.add(builder.function.attributes, '"prefer-vector-width"="512"')
         return context.get_dummy_value()
 
     return numba.none(), generate
+
+
+# For a kernel bound by arithmetic to call: on Intel's processors LLVM would use half the width.
+use_widest_vectors: Callable[[], None] = intrinsic(_widest_vectors)

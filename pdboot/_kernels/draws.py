@@ -1,4 +1,4 @@
-"""Kernels that make the draws of ``_random.stream``, which documents the layout.
+"""Kernels that make the draws of ``_random.tiles``, which documents the layout.
 
 Indices are unsigned throughout: Numba guards every signed index against being negative, and
 that guard costs as much as the rest of these loops.
@@ -15,6 +15,8 @@ from pdboot._typing import Array, Counts, Floats, Ints, Keys
 
 U = np.uint64
 _BUFFER = 4 * TILE  # indices; a tile never receives half as many draws
+_PAIRS = 512  # drawn at a time
+_DRAWS, _SPLITS = 0, 1  # as in ``Purpose``
 MOST_PAIRED = 128  # units; a larger table of pairs misses the first-level cache too often
 
 _mix = helper(arithmetic.mix)
@@ -36,7 +38,7 @@ def split(keys: Keys, nodes: Ints, start: int, edges: Ints) -> None:
             lo, mid, hi = nodes[node, 1], nodes[node, 2], nodes[node, 3]
             left, right = nodes[node, 4], nodes[node, 5]
             p = min(left, right) / (left + right)
-            node_key = _word(keys[k], nodes[node, 0])
+            node_key = _word(_word(keys[k], _SPLITS), nodes[node, 0])
             for r in range(edges.shape[1]):
                 key = _word(node_key, start + r)
                 trials = float(edges[k, r, hi] - edges[k, r, lo])
@@ -53,9 +55,14 @@ def split(keys: Keys, nodes: Ints, start: int, edges: Ints) -> None:
 
 
 @helper
-def _below(word: np.uint64, bound: np.uint64) -> tuple[Any, Any]:
-    """Two indices, one from each half of the word."""
-    return ((word & LOW_HALF) * bound) >> U(32), ((word >> U(32)) * bound) >> U(32)
+def _tile_key(key: np.uint64, tile: Ints) -> np.uint64:
+    return _word(_word(key, _DRAWS), tile[0])
+
+
+@helper
+def _scaled(word: np.uint64, bound: np.uint64) -> tuple[Any, Any]:
+    """Each half of the word times the bound. The high half of either product is an index."""
+    return (word & LOW_HALF) * bound, (word >> U(32)) * bound
 
 
 @helper
@@ -79,8 +86,8 @@ def _refill(
     else:
         bound = U(size) & LOW_HALF
         for j in range(U(filled * words)):
-            first, second = _below(_mix(state), bound)
-            narrow[j] = first | (second << U(16))
+            first, second = _scaled(_mix(state), bound)
+            narrow[j] = (first >> U(32)) | (second >> U(32) << U(16))
             state += GAMMA
     return filled, words * per_word
 
@@ -104,7 +111,7 @@ def gather_sums(
     for k in range(len(keys)):
         for t in range(len(tiles)):
             tile = tiles[t]
-            key = _word(keys[k], tile[0])
+            key = _tile_key(keys[k], tile)
             r = 0
             while r < n_resamples:
                 draws = _slots(tile, edges, k, r)[1]
@@ -137,36 +144,37 @@ def gather_pairs(keys: Keys, tiles: Ints, start: int, features: Floats, out: Flo
     serves both draws of a word.
     """
     n_features, n_resamples = out.shape[1:]
-    pairs, table = np.empty(TILE // 2, np.uint16), np.empty((n_features, MOST_PAIRED**2))
+    buffer, table = np.empty(_PAIRS, np.uint64), np.empty((n_features, MOST_PAIRED**2))
+    pairs = buffer.view(np.uint32)[1:]  # the high halves are the even ones
     for k in range(len(keys)):
         for t in range(len(tiles)):
             first, size, words = tiles[t, 1], tiles[t, 2], tiles[t, 3]
-            key, bound = _word(keys[k], tiles[t, 0]), U(size) & LOW_HALF
+            key, bound = _tile_key(keys[k], tiles[t]), U(size) & LOW_HALF
             for f in range(n_features):
                 x = features[k, f, first:]
                 for one in range(bound):
                     for other in range(bound):
                         table[f, one * bound + other] = x[one] + x[other]
-            for r in range(0, n_resamples, len(pairs) // words):
-                filled = min(n_resamples - r, len(pairs) // words)
+            for r in range(0, n_resamples, _PAIRS // words):
+                filled = min(n_resamples - r, _PAIRS // words)
                 state = key + U((start + r) * words + 1) * GAMMA
-                for j in range(U(filled * words)):
-                    one, other = _below(_mix(state), bound)
-                    pairs[j] = one * bound + other
+                for place in range(U((filled * words + 31) // 32 * 32)):  # whole vectors
+                    one, other = _scaled(_mix(state), bound)
+                    buffer[place] = (one & ~LOW_HALF) * bound + other
                     state += GAMMA
                 for f in range(n_features):
                     for i in range(filled):
                         a = b = c = d = 0.0
-                        j = U(i * words)
+                        j = U(2 * i * words)
                         for _ in range(size // 8):
                             a += table[f, pairs[j]]
-                            b += table[f, pairs[j + U(1)]]
-                            c += table[f, pairs[j + U(2)]]
-                            d += table[f, pairs[j + U(3)]]
-                            j += U(4)
+                            b += table[f, pairs[j + U(2)]]
+                            c += table[f, pairs[j + U(4)]]
+                            d += table[f, pairs[j + U(6)]]
+                            j += U(8)
                         for _ in range(size // 2 % 4):
                             a += table[f, pairs[j]]
-                            j += U(1)
+                            j += U(2)
                         if size % 2:
                             a += features[k, f, U(first) + pairs[j] // bound]
                         out[k, f, U(r + i)] += (a + b) + (c + d)
@@ -182,7 +190,7 @@ def count_draws(keys: Keys, tiles: Ints, edges: Ints, start: int, out: Counts) -
     for k in range(len(keys)):
         for t in range(len(tiles)):
             tile = tiles[t]
-            key = _word(keys[k], tile[0])
+            key = _tile_key(keys[k], tile)
             r = 0
             while r < n_resamples:
                 draws = _slots(tile, edges, k, r)[1]
@@ -204,7 +212,7 @@ def list_draws(keys: Keys, tiles: Ints, edges: Ints, start: int, out: Ints) -> N
     for k in range(len(keys)):
         for t in range(len(tiles)):
             tile = tiles[t]
-            key, offset = _word(keys[k], tile[0]), tile[1]
+            key, offset = _tile_key(keys[k], tile), tile[1]
             r = 0
             while r < n_resamples:
                 slot, draws = _slots(tile, edges, k, r)

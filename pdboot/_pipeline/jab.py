@@ -206,43 +206,52 @@ def _count(scheme: Scheme, t: Floats, influence: Floats | None, runner: Runner) 
     """
     runner, strata, size = replace(runner, executor=None), scheme.design.strata, t.shape[-1]
     step = max(64, TASK_DRAWS // (len(t) * scheme.design.units))
-    weight = np.isfinite(t) * (1.0 if scheme.probabilities is None else scheme.probabilities)
-    total = weight.sum(axis=-1, keepdims=True)
-    t = np.where(weight > 0, t, 0)
+    listed, finite = scheme.probabilities is not None, np.isfinite(t)
+    terms = np.zeros((len(t), 4, size))  # each resample's weight, t, u and t squared less u squared
+    weight, own, u, excess = terms.swapaxes(0, 1)
+    weight[:] = finite
+    np.copyto(own, t, where=finite)
+    total, known = weight.sum(axis=-1, keepdims=True), np.zeros((len(t), 1))
 
-    u, known = np.zeros_like(t), np.zeros((len(t), 1))
     if influence is not None:
         influence = np.nan_to_num(influence / _arrays.magnitude(influence)[:, None])
         task = functools.partial(scheme.sums, influence[:, None])
-        u = runner.collect(task, 0, size, step, threaded=True, cost=0)[:, 0]
-        u = (u - (u * weight).sum(axis=-1, keepdims=True) / total) * weight
-        slope = np.nan_to_num((t * u).sum(axis=-1) / (u * u).sum(axis=-1))[:, None]
+        drawn = runner.collect(task, 0, size, step, threaded=True, cost=0)[:, 0]
+        drawn -= _dot(drawn, weight) / total
+        drawn *= weight
+        slope = np.nan_to_num(_dot(own, drawn) / _dot(drawn, drawn))
         slope *= total >= (1 - _MOST_FAILED) * size
-        u, known = u * slope, linear_variances(influence * slope, strata)
+        np.multiply(drawn, slope, out=u)
+        known = linear_variances(influence * slope, strata)
 
-    excess = t * t - u * u
-    task = functools.partial(_absent_sums, scheme, np.stack([weight, t, u, excess], axis=1), weight)
+    np.multiply(own - u, own + u, out=excess)
+    if scheme.probabilities is not None:
+        terms *= scheme.probabilities
+    task = functools.partial(_absent_sums, scheme, terms)
     sums = sum(runner.results(task, 0, size, step, threaded=True, cost=0))
     count, t_sum, u_sum, excess_sum = np.swapaxes(sums, 0, 1)
-    divisor = count if scheme.probabilities is not None else np.where(count > 1, count - 1, np.nan)
+    divisor = count if listed else np.where(count > 1, count - 1, np.nan)
     variances = known + (excess_sum - (t_sum * t_sum - u_sum * u_sum) / count) / divisor
 
     share = _arrays.kept_share(strata)
     noise = np.zeros(len(t))
-    if scheme.probabilities is None:
-        scatter = (excess * excess).sum(axis=-1) / total[:, 0] - (excess.sum(-1) / total[:, 0]) ** 2
+    if not listed:
+        scatter = (_dot(excess, excess) / total - (_dot(excess, weight) / total) ** 2)[:, 0]
         noise = scatter / 4 * np.where(share > 0, share * (1 / count - 1 / total), 0).sum(axis=-1)
     return Spreads(np.where(share > 0, np.sqrt(np.maximum(variances, 0)), 1), noise, strata)
 
 
-def _absent_sums(scheme: Scheme, terms: Floats, weight: Floats, start: int, stop: int) -> Floats:
+def _dot(first: Floats, second: Floats) -> Floats:
+    return np.einsum("lr,lr->l", first, second)[:, None]
+
+
+def _absent_sums(scheme: Scheme, terms: Floats, start: int, stop: int) -> Floats:
     n_streams, units = len(scheme.streams), scheme.design.units
     out = np.zeros((n_streams, terms[..., 0].size // n_streams, units))
     step = max(scheme.chunk // (n_streams * units), 8, min(2 * out.shape[1], 512))
     for first, last in _arrays.spans(start, stop, step):
-        part = terms[..., first:last].copy()
-        part[:, 1:] *= weight[:, None, first:last]
-        part, counts = part.reshape(n_streams, -1, last - first), scheme.multipliers(first, last)
+        part = np.ascontiguousarray(terms[..., first:last]).reshape(n_streams, -1, last - first)
+        counts = scheme.multipliers(first, last)
         if scheme.compiled and out.shape[1] <= MOST_WITHOUT_BLAS:
             _kernels.reducing().absent_sums(counts, part, out)
         else:

@@ -206,7 +206,8 @@ class Part:
             source = Simulated.of(self.batch, scheme.model)
             self.model_notes = self.per_lane(source.notes())
         values = runner.evaluate(source, scheme, start)
-        values[np.isinf(values)] = np.nan
+        if (infinite := np.isinf(values)).any():
+            values[infinite] = np.nan
         values[~self.bind().finite] = np.nan
         return values
 

@@ -110,7 +110,7 @@ class Tiles:
         out = np.zeros((*features.shape[:2], stop - start))
         kernels = _kernels.drawing()
         if self._largest <= kernels.MOST_PAIRED and self.units <= _MOST_IN_PAIRS:
-            kernels.gather_pairs(word(keys, Purpose.DRAWS), self.table, start, features, out)
+            kernels.gather_pairs(keys, self.table, start, features, out)
         else:
             kernels.gather_sums(*self._arguments(keys, start, stop), features, out)
         return out
@@ -120,8 +120,7 @@ class Tiles:
         return int(self.table[:, _SIZE].max())
 
     def _arguments(self, keys: Keys, start: int, stop: int) -> tuple[Keys, Ints, Ints, int]:
-        draws, splits = _by_purpose(keys)
-        return draws, self.table, self._edges(splits, start, stop, True), start
+        return keys, self.table, self._edges(keys, start, stop, True), start
 
     def _edges(self, keys: Keys, start: int, stop: int, compiled: bool) -> Ints:
         """Where each tile's draws begin and end within each resample; empty if that is fixed."""
@@ -132,6 +131,7 @@ class Tiles:
         if compiled:
             _kernels.drawing().split(keys, self.nodes, start, edges)
             return edges
+        keys = word(keys, Purpose.SPLITS)
         for ids, lo, mid, hi, left, right in self._levels:
             node_keys = word(word(keys[:, None], ids)[:, None], np.arange(start, stop)[:, None])
             trials = edges[..., hi] - edges[..., lo]
@@ -153,8 +153,7 @@ class Tiles:
 
     def _draw(self, keys: Keys, start: int, stop: int) -> Iterator[tuple[Ints, Ints, Array]]:
         """For tiles of one size: units (keys, resamples, tiles, draws), slots, and which count."""
-        keys, splits = _by_purpose(keys)
-        edges = self._edges(splits, start, stop, False)
+        edges, keys = self._edges(keys, start, stop, False), word(keys, Purpose.DRAWS)
         for tiles in self._alike:
             size, stride = tiles[0, _SIZE], tiles[0, _STRIDE]
             slots, width = tiles[:, _FIRST], size
@@ -178,10 +177,6 @@ class Tiles:
             if len(self.table) > 1:
                 units += tiles[:, _FIRST, None]
             yield units, slots, used
-
-
-def _by_purpose(keys: Keys) -> Keys:
-    return word(keys, [[Purpose.DRAWS], [Purpose.SPLITS]])
 
 
 def _row_starts(shape: tuple[int, int, int]) -> Ints:

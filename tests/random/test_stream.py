@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 from scipy import stats
 
 import pdboot  # noqa: F401
@@ -71,6 +73,23 @@ def test_kernels_and_numpy_make_the_same_draws(sizes):
     np.testing.assert_allclose(sums, np.einsum("kfj,krj->kfr", features, counts), atol=1e-9)
     per_stratum = np.add.reduceat(counts, np.cumsum([0, *sizes[:-1]]), axis=-1)
     assert (per_stratum == sizes).all()
+
+
+@settings(derandomize=True, max_examples=60, deadline=None)
+@given(
+    sizes=st.lists(st.integers(1, 130), min_size=1, max_size=3),
+    start=st.integers(0, 10**6),
+    count=st.integers(1, 600),
+    width=st.integers(1, 2),
+)
+@example(sizes=[128], start=0, count=9, width=2)
+@example(sizes=[129, 1], start=0, count=9, width=1)
+def test_small_tiles_sum_the_units_that_they_draw(sizes, start, count, width):
+    layout, some = tiles(*sizes), keys(3, groups=2)
+    features = np.random.default_rng(0).integers(2**30, size=(2, width, sum(sizes))) * 1.0
+    counts = layout.counts(some, start, start + count, False)
+    sums = layout.compiled_sums(some, start, start + count, features)
+    np.testing.assert_array_equal(sums, np.einsum("kfj,krj->kfr", features, counts))
 
 
 @pytest.mark.parametrize("compiled", [False, True])

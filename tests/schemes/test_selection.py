@@ -34,5 +34,5 @@ def test_the_tails_hold_the_order_statistics(shape, seed, size, depth):
 @pytest.mark.parametrize("step", [1, -1])
 def test_values_in_order_mislead_the_guess_but_not_the_quantiles(step):
     values = np.arange(1.0, 10_000)[None, ::step]
-    assert from_tails(values, np.array([[249, 9749]])) is None
+    assert from_tails(values, np.array([[249, 9749]])).tolist() == [[250, 9750]]
     assert Distribution(values).quantile(np.array([[0.025, 0.975]]))[0].tolist() == [[250, 9750]]

@@ -288,7 +288,8 @@ class BoundFunction:
         assert self._array is not None
         extra = {} if weights is None else {"weights": weights.copy()}
         try:
-            result = self._function(self._array.take(rows), axis=-1, **extra)
+            # The rows are in range, and "wrap" is the quickest mode.
+            result = self._function(self._array.take(rows, mode="wrap"), axis=-1, **extra)
             if isinstance(result, dict):
                 result = [result[label] for label in self.outputs.labels]  # type: ignore[union-attr]
             if type(result) is not np.ndarray:  # it may be masked, or hold masked arrays
