@@ -15,6 +15,11 @@ def spans(start: int, stop: int, step: int) -> Iterator[tuple[int, int]]:
     return ((first, min(first + step, stop)) for first in range(start, stop, step))
 
 
+def even_step(count: int, most: int) -> int:
+    """The least step that takes no more spans than ``most`` does, so that they are near equal."""
+    return -(-count // -(-count // max(1, most)))
+
+
 def joined(parts: list[Floats]) -> Floats:
     return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
 

@@ -102,4 +102,4 @@ def _widest_vectors(typing: Any) -> Any:
 
 
 # For a kernel bound by arithmetic to call: on Intel's processors LLVM would use half the width.
-use_widest_vectors: Callable[[], None] = intrinsic(_widest_vectors)
+use_widest_vectors: Any = intrinsic(_widest_vectors)

@@ -66,6 +66,12 @@ def _scaled(word: np.uint64, bound: np.uint64) -> tuple[Any, Any]:
 
 
 @helper
+def _in_whole_vectors(words: int) -> np.uint64:
+    """A few spare words cost less than a scalar loop over the last ones."""
+    return U((words + 31) // 32 * 32)
+
+
+@helper
 def _refill(
     wide: Array, narrow: Array, key: np.uint64, tile: Ints, resample: int, wanted: int, draws: int
 ) -> tuple[int, int]:
@@ -80,12 +86,12 @@ def _refill(
     filled = max(1, min(wanted, TILE // (2 * words))) if words == stride else 1
     state = key + U(resample * stride + 1) * GAMMA
     if size == TILE:
-        for j in range(U(filled * words)):
+        for j in range(_in_whole_vectors(filled * words)):
             wide[j] = _mix(state) & TILE_MASK
             state += GAMMA
     else:
         bound = U(size) & LOW_HALF
-        for j in range(U(filled * words)):
+        for j in range(_in_whole_vectors(filled * words)):
             first, second = _scaled(_mix(state), bound)
             narrow[j] = (first >> U(32)) | (second >> U(32) << U(16))
             state += GAMMA
@@ -123,17 +129,21 @@ def gather_sums(
                         # Four scalar chains beat a vector gather, and hide the adder's latency.
                         a = b = c = d = 0.0
                         j = U(i * spacing // 2)
-                        for _ in range(draws // 4):
-                            first, second = U(narrow[j]), U(narrow[j + U(1)])
-                            a += x[first & U(0xFFFF)]
-                            b += x[first >> U(16)]
-                            c += x[second & U(0xFFFF)]
-                            d += x[second >> U(16)]
-                            j += U(2)
-                        for rest in range(U(draws % 4)):
+                        for _ in range(draws // 8):
+                            a += _both(x, narrow[j])
+                            b += _both(x, narrow[j + U(1)])
+                            c += _both(x, narrow[j + U(2)])
+                            d += _both(x, narrow[j + U(3)])
+                            j += U(4)
+                        for rest in range(U(draws % 8)):
                             a += x[buffer[j + j + rest]]
-                        out[k, f, r + i] += (a + b) + (c + d)
+                        out[k, f, U(r + i)] += (a + b) + (c + d)
                 r += filled
+
+
+@helper
+def _both(x: Floats, indices: np.uint32) -> Any:
+    return x[U(indices) & U(0xFFFF)] + x[U(indices) >> U(16)]
 
 
 @kernel()
@@ -158,7 +168,7 @@ def gather_pairs(keys: Keys, tiles: Ints, start: int, features: Floats, out: Flo
             for r in range(0, n_resamples, _PAIRS // words):
                 filled = min(n_resamples - r, _PAIRS // words)
                 state = key + U((start + r) * words + 1) * GAMMA
-                for place in range(U((filled * words + 31) // 32 * 32)):  # whole vectors
+                for place in range(_in_whole_vectors(filled * words)):
                     one, other = _scaled(_mix(state), bound)
                     buffer[place] = (one & ~LOW_HALF) * bound + other
                     state += GAMMA

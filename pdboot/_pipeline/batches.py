@@ -213,9 +213,9 @@ def _bounded(alike: Batch, resamples: int, singly: bool) -> Iterator[Batch]:
     for same in _arrays.classes(sharing):
         run = int(sharing[same[0]])
         most = 1 if singly else max(1, _MOST_SHARED_VALUES // per_lane)
-        outer = run if run > most else run * max(1, min(most, _MOST_VALUES // per_lane) // run)
-        for first, end in _arrays.spans(0, len(same), outer):
-            for span in _arrays.spans(first, end, most):
+        together = _arrays.even_step(len(same) // run, min(most, _MOST_VALUES // per_lane) // run)
+        for first, end in _arrays.spans(0, len(same), run * together):
+            for span in _arrays.spans(first, end, _arrays.even_step(end - first, most)):
                 yield alike.take(same[slice(*span)])
 
 

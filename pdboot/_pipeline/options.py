@@ -3,6 +3,7 @@
 import dataclasses
 import difflib
 import functools
+import secrets
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
@@ -51,6 +52,7 @@ def _method(default: str, names: list[str], meaning: str) -> Option:
 
 
 _RESAMPLES = count(2, 10**7, ("exact", "auto"))
+_SEED_BITS = 53  # any JSON reader holds these exactly
 _GIVEN = "A name, Series or array"
 _METHODS = "Or a list. 'auto' suits small samples. Surveys and some schemes have their own default."
 _NAMED_SCHEME = choice(
@@ -220,10 +222,12 @@ class Options:
             return dataclasses.replace(self, rng=None)
         if type(seed) is int:
             return self
+        if seed is None:
+            seed = secrets.randbits(_SEED_BITS)
         if isinstance(seed, np.random.RandomState):  # older NumPy does not take these
             seed = seed.randint(2**31, size=4)
         if not checks.is_integer(seed):
-            seed = np.random.default_rng(seed).integers(2**53)  # any JSON reader holds this exactly
+            seed = np.random.default_rng(seed).integers(2**_SEED_BITS)
         return dataclasses.replace(self, rng=int(seed))
 
 

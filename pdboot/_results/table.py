@@ -96,8 +96,9 @@ def key_names(keys: Sequence[Hashable], present: Any = ()) -> list[Hashable]:
 
 def _taken(column: pd.Series, positions: Ints) -> Any:
     values = column.array.take(positions)
-    # As a Series, or the constructor would infer a dtype from object values.
-    return pd.Series(values, dtype=object) if column.dtype == object else values
+    if column.dtype == object:  # as a Series, or the constructor would infer another dtype
+        return pd.Series(values, dtype=object)
+    return np.asarray(values) if type(values) is pd.arrays.NumpyExtensionArray else values
 
 
 def kind_in(column: str, kind: Any) -> Any:

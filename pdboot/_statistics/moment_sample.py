@@ -121,7 +121,7 @@ class MomentSample(Sample):
     def step(self) -> int:
         lanes, features, units = self.features.shape
         # A summed draw is cheap, and lanes that share draws add little.
-        cost = units * (len(self.streams) / 2 + lanes * features / 16)
+        cost = units * (len(self.streams) / 5 + lanes * features / 16)
         # Under 32 resamples, loading a tile would dominate.
         return int(max(1, min(max(32, TASK_DRAWS // cost), 2**18 // (lanes * features) + 64)))
 
