@@ -15,9 +15,11 @@ def spans(start: int, stop: int, step: int) -> Iterator[tuple[int, int]]:
     return ((first, min(first + step, stop)) for first in range(start, stop, step))
 
 
-def even_step(count: int, most: int) -> int:
-    """The least step that takes no more spans than ``most`` does, so that they are near equal."""
-    return -(-count // -(-count // max(1, most)))
+def halved(count: int, most: int) -> int:
+    """A step of at most ``most`` that cuts ``count`` into 1, 2, 4 or more near-equal spans."""
+    while count > max(1, most):
+        count = -(-count // 2)
+    return count
 
 
 def joined(parts: list[Floats]) -> Floats:

@@ -65,7 +65,7 @@ class Evidence:
 
     @cached_property
     def distribution(self) -> Distribution:
-        return Distribution(self.replicates, self.scheme.probabilities)
+        return Distribution(self.replicates, self.scheme.probabilities, self.scheme.compiled)
 
     @property
     def chances(self) -> Floats:

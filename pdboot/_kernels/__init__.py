@@ -64,3 +64,9 @@ def drawing() -> ModuleType:
 def reducing() -> ModuleType:
     """The kernels that turn counts into statistics."""
     return importlib.import_module("pdboot._kernels.reducers")
+
+
+@functools.cache
+def scanning() -> ModuleType:
+    """The kernels that summarise replicates."""
+    return importlib.import_module("pdboot._kernels.scans")

@@ -16,9 +16,8 @@ from pdboot._schemes.design import Design, Stacked
 from pdboot._schemes.pigeonhole import CrossedDesign
 from pdboot._typing import Floats, Ints, Keys
 
-_MOST_VALUES = 2**19  # rows, or replicates, over a batch's lanes
+_MOST_VALUES = 2**20  # rows, or replicates, over a batch's lanes
 _MOST_PADDED = 1.5  # times a domain's own rows
-_MOST_SHARED_VALUES = 2**20  # lanes that share draws gain from staying together
 
 
 @stored("batch")
@@ -181,7 +180,7 @@ def _padded(lanes: Batch, n: Ints) -> Iterator[Batch]:
     layout = lanes.layout
     for same in _arrays.classes(np.ceil(np.log(n) / np.log(_MOST_PADDED))):
         width = int(n[same].max())
-        for span in _arrays.spans(0, len(same), _MOST_VALUES // width):
+        for span in _arrays.spans(0, len(same), _MOST_VALUES // (2 * width)):
             some, sizes = lanes.take(same[slice(*span)]), n[same[slice(*span)]]
             rows = some.kept_rows()
             places = np.minimum(np.arange(width), sizes[:, None] - 1)
@@ -212,10 +211,10 @@ def _bounded(alike: Batch, resamples: int, singly: bool) -> Iterator[Batch]:
     sharing = np.repeat(counts, counts)
     for same in _arrays.classes(sharing):
         run = int(sharing[same[0]])
-        most = 1 if singly else max(1, _MOST_SHARED_VALUES // per_lane)
-        together = _arrays.even_step(len(same) // run, min(most, _MOST_VALUES // per_lane) // run)
+        most = 1 if singly else _MOST_VALUES // per_lane
+        together = _arrays.halved(len(same) // run, most // run)  # so that threads share evenly
         for first, end in _arrays.spans(0, len(same), run * together):
-            for span in _arrays.spans(first, end, _arrays.even_step(end - first, most)):
+            for span in _arrays.spans(first, end, _arrays.halved(end - first, most)):
                 yield alike.take(same[slice(*span)])
 
 

@@ -122,7 +122,7 @@ def run_all(work: Sequence[Work], options: Options, advice: Callable[[], str]) -
     _reuse_freed_memory()
     total = sum(item.draws for item in work) or 1.0
     workers = 1 if total < _WORTH_A_THREAD else options.workers or available_cores()
-    pool = _Pool(workers, "pdboot") if workers > 1 else None
+    pool = _Pool(workers - 1, "pdboot") if workers > 1 else None
     progress = Progress(options.progress, advice, not all(item.threaded for item in work))
 
     def run(item: Work, runner: Runner) -> Any:
@@ -164,13 +164,19 @@ def _side_by_side(work: Sequence[Work], workers: int) -> list[int]:
 
 
 class _Pool(ThreadPoolExecutor):
+    """The threads beside the calling one, which also takes tasks while it waits."""
+
     def submit(self, call: Any, /, *arguments: Any, **keywords: Any) -> Future[Any]:
         try:
             return super().submit(call, *arguments, **keywords)
         except RuntimeError:  # the main thread has ended, and this one goes on alone
-            future: Future[Any] = Future()
-            future.set_result(call(*arguments, **keywords))
-            return future
+            return _done_here(functools.partial(call, *arguments, **keywords))
+
+
+def _done_here(call: Callable[[], T]) -> Future[T]:
+    future: Future[T] = Future()
+    future.set_result(quietly(call))
+    return future
 
 
 @functools.cache
@@ -221,14 +227,23 @@ def _in_order(
     if where is None:
         yield from (call() for call in calls)
         return
-    waiting: deque[Future[T]] = deque()
+    waiting: deque[tuple[Future[T], Callable[[], T]]] = deque()
+
+    def first() -> T:
+        for place in range(len(waiting) if isinstance(where, _Pool) else 0):
+            if waiting[0][0].done():
+                break
+            if waiting[place][0].cancel():  # no thread has begun it
+                waiting[place] = _done_here(waiting[place][1]), waiting[place][1]
+        return waiting.popleft()[0].result()
+
     try:
         for call in calls:
-            waiting.append(where.submit(quietly, call))
+            waiting.append((where.submit(quietly, call), call))
             if len(waiting) >= ahead:
-                yield waiting.popleft().result()
+                yield first()
         while waiting:
-            yield waiting.popleft().result()
+            yield first()
     except BrokenExecutor as error:
         error.add_note(
             "pdboot: a worker died, most often because it cannot import the function; define the "
@@ -243,5 +258,5 @@ def _in_order(
             )
         raise
     finally:
-        for future in waiting:
+        for future, _ in waiting:
             future.cancel()

@@ -3,6 +3,7 @@
 import numpy as np
 import scipy
 
+from pdboot import _kernels
 from pdboot._arrays import spans
 from pdboot._caching import cached_property
 from pdboot._schemes import selection
@@ -11,6 +12,7 @@ from pdboot._typing import Bools, Floats, Ints
 _RANK_ROUNDING = 1e-8
 _TYPICAL_OF = 31  # values
 _LEAST_SELECTED = 30_000  # values, to repay a selection's many steps
+_LEAST_COMPILED = 2**18  # values; with fewer, kernels would only lengthen a first call
 _CHUNK = 2**16  # values, to stay in cache
 _MOST_COPIED = 2**22  # values; more are taken a few lanes at a time
 
@@ -18,7 +20,9 @@ _MOST_COPIED = 2**22  # values; more are taken a few lanes at a time
 class Distribution:
     """Values (lanes, B), NaN where undefined; equally likely unless given ``probabilities``."""
 
-    def __init__(self, values: Floats, probabilities: Floats | None = None) -> None:
+    def __init__(
+        self, values: Floats, probabilities: Floats | None = None, compiled: bool = False
+    ) -> None:
         self.weights: Floats | None = None
         if probabilities is not None:
             order = np.argsort(values, axis=-1)
@@ -32,7 +36,9 @@ class Distribution:
         if not self._complete:
             self.size -= selection.counts(np.isnan(values))
             self.low, self.high = np.fmin.reduce(values, axis=-1), np.fmax.reduce(values, axis=-1)
-        self._selects = self._complete and probabilities is None and values.size >= _LEAST_SELECTED
+        plain = self._complete and probabilities is None
+        self._selects = plain and values.size >= _LEAST_SELECTED
+        self._compiled = compiled and plain and values.size >= _LEAST_COMPILED
 
     @cached_property
     def sorted(self) -> Floats:
@@ -55,7 +61,7 @@ class Distribution:
         if not self._complete or self.weights is not None:
             return self._at(self.size[:, None] // 2)[:, 0]
         some = np.sort(self.values[:, :_TYPICAL_OF])
-        return some[:, some.shape[-1] // 2]
+        return some[:, some.shape[-1] // 2].copy()
 
     def _powers(self, centre: Floats, unit: Floats, fourth: bool = False) -> Floats:
         """Two moments about ``centre``: the first and second, or the second and fourth.
@@ -63,6 +69,9 @@ class Distribution:
         They are taken in ``unit``, so that they neither overflow nor underflow.
         """
         sums, inverse = np.empty((2, len(centre))), 1 / np.maximum(unit, 1e-300)
+        if self._compiled and not fourth:
+            _kernels.scanning().powers(self.values, centre, inverse, sums)
+            return sums / self.size
         for lanes in self._lanes(_CHUNK):
             scaled = self.values[lanes] - centre[lanes, None]
             scaled *= inverse[lanes, None]
@@ -104,7 +113,13 @@ class Distribution:
         if self.weights is not None:
             halves = (self.values < under) / 2 + (self.values <= reached) / 2
             return (halves * self.weights).sum(axis=-1).round(12)
-        counts = selection.counts(self.values < under) + selection.counts(self.values <= reached)
+        if self._compiled:
+            counts = np.empty(len(point), np.intp)
+            _kernels.scanning().halves_below(self.values, under.ravel(), reached.ravel(), counts)
+        else:
+            counts = selection.counts(self.values < under) + selection.counts(
+                self.values <= reached
+            )
         return counts / (2 * self.size)
 
     def quantile(self, p: Floats) -> tuple[Floats, Bools]:

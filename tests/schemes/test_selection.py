@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 from pdboot._schemes.distribution import Distribution
 from pdboot._schemes.selection import from_tails
@@ -36,3 +36,14 @@ def test_values_in_order_mislead_the_guess_but_not_the_quantiles(step):
     values = np.arange(1.0, 10_000)[None, ::step]
     assert from_tails(values, np.array([[249, 9749]])).tolist() == [[250, 9750]]
     assert Distribution(values).quantile(np.array([[0.025, 0.975]]))[0].tolist() == [[250, 9750]]
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+@pytest.mark.parametrize("scale", [1e-200, 1, 1e200])
+def test_many_replicates_have_numpys_moments_and_shares(compiled, scale):
+    plain = np.random.default_rng(0).lognormal(size=(30, 9999)).round(1) + 1e6
+    found, point = Distribution(plain * scale, compiled=compiled), plain[:, 0]
+    assert_allclose(found.sd / scale, plain.std(axis=-1, ddof=1), rtol=1e-8)
+    assert_allclose(found.mean_less(point * scale) / scale, plain.mean(-1) - point, atol=1e-8)
+    shares = np.mean(1 + np.sign(point[:, None] - plain), axis=-1) / 2
+    assert_array_equal(found.share_below(point * scale, np.full(30, 0.01 * scale)), shares)
