@@ -31,6 +31,7 @@ T = TypeVar("T")
 _TASK_SECONDS = 0.3  # long beside sending the data to an executor, short beside Ctrl-C
 _UNEVEN = 1.3  # the busiest thread's work over the mean; a split batch is summarised by one thread
 _WORTH_A_THREAD = 2e6  # draws
+_SHARES_A_STEP = 12  # threads that one task's work is still worth
 
 
 @dataclass(frozen=True)
@@ -78,8 +79,11 @@ class Runner:
             yield from _paced(None, counted, start, stop, step, 1)
         else:
             parts = -(-(stop - start) // max(1, step))
+            if self.pool is not None and parts > 1:
+                parts += -parts % self.workers
+            elif self.pool is not None:
+                parts = max(1, min(self.workers, _SHARES_A_STEP * (stop - start) // max(1, step)))
             pool = self.pool if parts > 1 else None
-            parts += 0 if pool is None else -parts % self.workers
             ranges = spans(start, stop, -(-(stop - start) // parts))
             calls = (functools.partial(counted, *span) for span in ranges)
             yield from _in_order(pool, calls, 4 * self.workers)

@@ -17,6 +17,7 @@ from pdboot._typing import Floats, Ints, Keys
 _JACKKNIVES = ("jk1", "jkn")
 _ROWS_A_REPLICATE = 4  # from which the rank is found
 _LEAST_SINGULAR = 1e-5  # of the largest, as in R's survey
+_SPARSE = 8  # rows for each one read: a line of the cache
 _CHUNK = 2**18  # weights
 
 
@@ -150,7 +151,9 @@ class Supplied(Replicated):
         positions = self.design.positions
         out = np.empty((stop - start, *positions.shape))
         for own, column in zip(out, self.design.table.columns[start:stop], strict=True):
-            column.take(positions, out=own, mode="clip")
+            if _SPARSE * positions.size > len(column):
+                column.max()  # reading in order fills the cache far sooner than jumping about
+            column.take(positions, out=own, mode="wrap")
         return out.swapaxes(0, 1)
 
     @cached_property

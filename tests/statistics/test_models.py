@@ -359,3 +359,20 @@ def test_a_formula_may_fill_gaps_and_an_exposure_may_be_zero():
         frame.jack.ols("y ~ scale(x)", frequencies="f")
     with pytest.raises(ValueError, match="list the terms"):
         frame.jack.ols("y ~ .")
+
+
+@pytest.mark.parametrize("kind", ["logit", "poisson"])
+@pytest.mark.parametrize("rare", ["", " + rare"])
+def test_a_kept_curvature_leaves_large_fits_as_statsmodels_has_them(kind, rare, engine):
+    frame, formula = sample(8000).assign(row=np.arange(8000)), FORMULAS[kind] + rare
+    frame["rare"] = frame["row"] < 40
+    fit = frame.boot.fit(getattr(stats, kind)(formula), n_resamples=8, rng=0, jab=False)
+    oracle = by_statsmodels(kind, formula, frame)
+    expected = [oracle(frame.iloc[rows]) for rows in fit.indices()]
+    assert_allclose(fit.replicates, expected, rtol=0, atol=1e-8)
+    jackknife = {"cluster": frame["row"] % 12}
+    found, expected = (
+        getattr(frame.jack, kind)(formula, **jackknife),
+        frame.jack.apply(oracle, **jackknife),
+    )
+    assert_allclose(found[NUMBERS], expected[NUMBERS], rtol=0, atol=1e-7)

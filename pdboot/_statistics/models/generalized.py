@@ -2,16 +2,21 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from pdboot import _arrays
 from pdboot._caching import cached_property
+from pdboot._schemes.base import products
+from pdboot._statistics.models.basis import symmetric
 from pdboot._statistics.models.model import ModelSample
 from pdboot._typing import Array, Bools, Floats
 
 _MOST_STEPS, _MOST_HALVINGS = 150, 40
 _CONVERGED = 1e-6  # a step in the linear predictor, after which about its square is left
+_CALM = 0.02  # while no row's predictor has moved further, the curvature is off by no larger share
+_LEFT = 1e-8  # the most error in any row's predictor that a kept curvature may leave
 _BOLD = 0.3  # a longer step is checked against the likelihood
 
 
@@ -21,8 +26,13 @@ class Generalized(ModelSample):
 
     @staticmethod
     @abstractmethod
-    def moments(predictor: Floats) -> tuple[Floats, Floats]:
-        """The response's mean and variance. It may overwrite its argument."""
+    def mean(predictor: Floats) -> Floats:
+        """Of the response. It may overwrite its argument."""
+
+    @staticmethod
+    @abstractmethod
+    def variance(mean: Floats) -> Floats:
+        """As a new array."""
 
     @staticmethod
     @abstractmethod
@@ -46,7 +56,7 @@ class Generalized(ModelSample):
             response, offset = self.rows[lane, :2]
             first, scale = self.start(response, mass @ response)
             guess = self.basis.columns[lane] @ (mass * (first - offset))
-            fits.append((*self._newton(lane, mass[None], guess, scale), scale))
+            fits.append((*self._newton(lane, mass[None], guess, scale, exactly=True), scale))
         return fits
 
     @cached_property
@@ -55,45 +65,96 @@ class Generalized(ModelSample):
         return self.basis.in_terms(coefficients, lost | ~self._sound[:, None, None])[:, 0]
 
     def at(self, multipliers: Array) -> Floats:
-        return self.basis.in_terms(*self._solved(self.mass_of(multipliers)))
+        first = (
+            products(multipliers, self._features, self.compiled) if self.holds_products else None
+        )
+        return self.basis.in_terms(*self._solved(self.mass_of(multipliers), first))
 
-    def _solved(self, mass: Floats) -> tuple[Floats, Bools]:
-        lanes = enumerate(zip(mass, self._fits, strict=True))
-        found = [self._newton(lane, own, fit[0][0], fit[2]) for lane, (own, fit) in lanes]
+    @cached_property
+    def _features(self) -> Floats:
+        """Each unit's curvature and then its score, at the data's own fit."""
+        mean = self._mean_at(np.array([fit[0] for fit in self._fits]))
+        parts = self.products * self.variance(mean), self.basis.columns * (self.rows[:, :1] - mean)
+        return self.design.totals(np.concatenate(parts, axis=1) * self.shares[:, None])
+
+    def _mean_at(self, coefficients: Floats, lanes: Any = slice(None)) -> Floats:
+        predictor, offset = coefficients @ self.basis.columns[lanes], self.rows[lanes, 1:2]
+        return self.mean(predictor + offset if offset.any() else predictor)
+
+    def _solved(self, mass: Floats, first: Floats | None = None) -> tuple[Floats, Bools]:
+        """``first`` holds the sums of ``_features``, which make the first step a cheap one."""
+        found = [
+            self._newton(
+                lane, mass[lane], start[0], scale, None if first is None else first[lane].T
+            )
+            for lane, (start, _, scale) in enumerate(self._fits)
+        ]
         coefficients, lost = zip(*found, strict=True)
         return np.array(coefficients), np.array(lost)
 
     def refitted(self, mass: Floats) -> tuple[Floats, Floats, Floats]:
         coefficients, lost = self._solved(mass)
-        mean, variance = self.moments(coefficients @ self.basis.columns + self.rows[:, 1:2])
-        return self.basis.in_terms(coefficients, lost), self.rows[:, :1] - mean, variance
+        mean = self._mean_at(coefficients)
+        return self.basis.in_terms(coefficients, lost), self.rows[:, :1] - mean, self.variance(mean)
 
-    def _newton(self, lane: int, mass: Floats, start: Floats, scale: float) -> tuple[Floats, Bools]:
-        """For ``mass`` (resamples, rows). A fit that does not converge loses every term."""
-        basis, (response, offset) = self.basis.lane(lane), self.rows[lane, :2]
-        columns, shifted = basis.columns[0], offset.any()
+    def _newton(
+        self,
+        lane: int,
+        mass: Floats,
+        start: Floats,
+        scale: float,
+        first: Floats | None = None,
+        exactly: bool = False,
+    ) -> tuple[Floats, Bools]:
+        """For ``mass`` (resamples, rows). A fit that does not converge loses every term.
+
+        Unless ``exactly``, the last short steps keep the curvature, which costs most to find.
+        """
+        basis, terms = self.basis.lane(lane), self.terms
         coefficients = np.tile(start, (len(mass), 1))
         lost, open_ = np.ones(coefficients.shape, bool), np.arange(len(mass))
-        current = coefficients[:1]  # the first step is from one point
-        for _ in range(_MOST_STEPS if scale > 0 and np.isfinite(start).all() else 0):
-            mean, variance = self.moments(
-                current @ columns + offset if shifted else current @ columns
+        curvature = np.empty((len(mass), terms, terms))
+        moved = np.full(len(mass), np.inf)  # any row's predictor, since the curvature was found
+        for taken in range(_MOST_STEPS if scale > 0 and np.isfinite(start).all() else 0):
+            stale = ~(moved <= _CALM) | exactly
+            if taken == 0 and first is not None:
+                curvature, score = symmetric(first[:, :-terms], terms), first[:, -terms:]
+            else:
+                curvature[stale], score = self._slopes(lane, mass, coefficients[open_], stale)
+            step, flat = (
+                own[0] for own in basis.solved(curvature[None] / scale, score[None] / scale)
             )
-            score = (np.subtract(response, mean, out=mean) * mass) @ columns.T
-            curvature = self.crossed((variance * mass)[None], slice(lane, lane + 1))
-            step, flat = (own[0] for own in basis.solved(curvature / scale, score[None] / scale))
             length = np.sqrt(np.einsum("ra,ra->r", step, step))
             if (bold := np.flatnonzero(length > _BOLD)).size:
                 step[bold] = self._cut(lane, mass[bold], coefficients[open_[bold]], step[bold])
             coefficients[open_] += step
-            done = ~(length > _CONVERGED)
+            drift, farthest = np.where(stale, 0, moved), length * self._longest_rows[lane]
+            done = ~((length > _CONVERGED) | (drift * farthest > _LEFT))
+            moved = drift + farthest
             lost[open_[done]] = flat[done] | np.isnan(length[done, None])
             if done.all():
                 break
             if done.any():
-                open_, mass = open_[~done], mass[~done]
-            current = coefficients[open_]
+                open_, mass, curvature, moved = (v[~done] for v in (open_, mass, curvature, moved))
         return coefficients, lost
+
+    @cached_property
+    def _longest_rows(self) -> Floats:
+        """The most that a step of length 1 can move any row's predictor."""
+        return _arrays.norm(self.basis.columns.swapaxes(1, 2)).max(axis=-1, initial=0)
+
+    def _slopes(
+        self, lane: int, mass: Floats, points: Floats, curved: Bools
+    ) -> tuple[Floats, Floats]:
+        """The curvature at those of the points that are marked ``curved``, and the score at all."""
+        mean, some = self._mean_at(points, lane), slice(None) if curved.all() else curved
+        weights = self.variance(mean[some])
+        weights *= mass[some]
+        pulls = np.subtract(self.rows[lane, 0], mean, out=mean)
+        pulls *= mass
+        return self.crossed(weights[None], slice(lane, lane + 1))[0], pulls @ self.basis.columns[
+            lane
+        ].T
 
     def _cut(self, lane: int, mass: Floats, point: Floats, step: Floats) -> Floats:
         """Halved until the likelihood does not fall."""
@@ -115,13 +176,16 @@ class Generalized(ModelSample):
 
 class Logistic(Generalized):
     @staticmethod
-    def moments(predictor: Floats) -> tuple[Floats, Floats]:
+    def mean(predictor: Floats) -> Floats:
         chance = np.exp(np.negative(predictor, out=predictor), out=predictor)
         chance += 1
-        np.reciprocal(chance, out=chance)
-        variance = 1 - chance
-        variance *= chance
-        return chance, variance
+        return np.divide(1, chance, out=chance)
+
+    @staticmethod
+    def variance(mean: Floats) -> Floats:
+        variance = 1 - mean
+        variance *= mean
+        return variance
 
     @staticmethod
     def cumulant(predictor: Floats) -> Floats:
@@ -134,9 +198,12 @@ class Logistic(Generalized):
 
 class Poisson(Generalized):
     @staticmethod
-    def moments(predictor: Floats) -> tuple[Floats, Floats]:
-        rate = Poisson.cumulant(predictor)
-        return rate, rate.copy()
+    def mean(predictor: Floats) -> Floats:
+        return Poisson.cumulant(predictor)
+
+    @staticmethod
+    def variance(mean: Floats) -> Floats:
+        return mean.copy()
 
     @staticmethod
     def cumulant(predictor: Floats) -> Floats:

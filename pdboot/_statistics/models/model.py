@@ -98,8 +98,10 @@ class ModelSample(RowSample):
         if self.holds_products:
             return symmetric(mass @ self.products[lanes].swapaxes(1, 2), self.terms)
         columns = self.basis.columns[lanes]
-        each = ((columns * own[:, None]) @ columns.swapaxes(1, 2) for own in mass.swapaxes(0, 1))
-        return np.stack(list(each), axis=1)
+        crossed = np.empty((*mass.shape[:2], self.terms, self.terms))
+        for resample, own in enumerate(mass.swapaxes(0, 1)):
+            crossed[:, resample] = (columns * own[:, None]) @ columns.swapaxes(1, 2)
+        return crossed
 
     def replicates(self, scheme: Scheme, start: int, stop: int) -> Floats:
         spans = _arrays.spans(start, stop, _CHUNK // self.shares.size)
