@@ -5,6 +5,7 @@ import pandas as pd
 
 from pdboot._frontends import design_columns
 from pdboot._frontends.lookup import Found
+from pdboot._pipeline import blas
 from pdboot._pipeline.survey import SurveyRule
 from pdboot._schemes.replicate_weights import ReplicateWeights, mixture_of
 from pdboot._schemes.survey_design import FirstStage
@@ -79,4 +80,5 @@ def replicate_weights(found: Found, weights: Floats, copy: bool) -> ReplicateWei
             "the errors may be wrong; pass the full sample's weights, and if the replicates are "
             "only factors, multiply each by those first"
         )
-    return ReplicateWeights.of(columns, weights, mixture, pads=not copy)
+    with blas.one_thread():  # once woken, its threads would spin on while ours run
+        return ReplicateWeights.of(columns, weights, mixture, pads=not copy)

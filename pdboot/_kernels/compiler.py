@@ -13,6 +13,7 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core import caching, codegen, compiler, config, serialize
+from numba.core.cpu import CPUTargetOptions
 from numba.extending import intrinsic
 from numba.misc.appdirs import user_cache_dir
 
@@ -20,6 +21,9 @@ from pdboot._version import __version__
 
 _VERSIONS = __version__, sys.version, np.__version__, numba.__version__, llvmlite.__version__
 _KEPT = 200  # files of about 100 kB; one installation needs a few dozen
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Code that makes no array needs no reference counts, which slow both compiling and running.
+_UNCOUNTED: dict[str, Any] = {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
 
 
 class _Cache(caching.NullCache):
@@ -66,12 +70,18 @@ def _hash(*parts: Any) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
 
 
-def kernel(*, reassociate: bool = False) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Decorate an entry point. Full ``fastmath`` would assume that there is no NaN."""
-    fastmath: Any = {"reassoc", "contract"} if reassociate else False
+def kernel(
+    *, reassociate: bool = False, allocates: bool = False
+) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Decorate an entry point, which may make arrays only if it ``allocates``.
+
+    Full ``fastmath`` would assume that there is no NaN.
+    """
+    options = _OPTIONS | ({} if allocates else _UNCOUNTED)
+    options["fastmath"] = {"reassoc", "contract"} if reassociate else False
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
-        compiled: Any = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(function)
+        compiled: Any = numba.njit(**options)(function)
         files = sorted(Path(__file__).parent.glob("[!.]*.py"))
         if Path(function.__code__.co_filename) in files:  # or a change to it would go unseen
             compiled._cache = _Cache(function, files)
@@ -82,8 +92,8 @@ def kernel(*, reassociate: bool = False) -> Callable[[Callable[..., Any]], Calla
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """Decorate a function that only kernels call."""
-    options: Any = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(nogil=True, error_model="numpy", **options)(function)
+    options = _OPTIONS | _UNCOUNTED | {"no_cpython_wrapper": True}
+    return numba.njit(**options)(function)
 
 
 def has_wide_vectors() -> bool:

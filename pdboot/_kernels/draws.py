@@ -4,7 +4,7 @@ Indices are unsigned throughout: Numba guards every signed index against being n
 that guard costs as much as the rest of these loops.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,19 @@ _mix = helper(arithmetic.mix)
 _uniform = helper(arithmetic.uniform)
 _propose = helper(arithmetic.propose_binomial)
 _log_ratio = helper(arithmetic.log_binomial_ratio)
+
+
+class Buffer(NamedTuple):
+    """Three views of one array. A kernel that made them itself would be slow to compile."""
+
+    indices: Array
+    halves: Array
+    words: Array
+
+    @classmethod
+    def new(cls) -> "Buffer":
+        indices = np.empty(_BUFFER, np.uint16)
+        return cls(indices, indices.view(np.uint32), indices.view(np.uint64))
 
 
 @helper
@@ -73,9 +86,9 @@ def _in_whole_vectors(words: int) -> np.uint64:
 
 @helper
 def _refill(
-    wide: Array, narrow: Array, key: np.uint64, tile: Ints, resample: int, wanted: int, draws: int
+    buffer: Buffer, key: np.uint64, tile: Ints, resample: int, wanted: int, draws: int
 ) -> tuple[int, int]:
-    """Draw one tile's indices into the buffer, which ``wide`` and ``narrow`` both view.
+    """Draw one tile's indices into the buffer.
 
     Consecutive resamples of an unsplit tile use consecutive words, so one long vector loop
     serves many of them. Returns how many resamples were drawn and how far apart they lie.
@@ -87,13 +100,13 @@ def _refill(
     state = key + U(resample * stride + 1) * GAMMA
     if size == TILE:
         for j in range(_in_whole_vectors(filled * words)):
-            wide[j] = _mix(state) & TILE_MASK
+            buffer.words[j] = _mix(state) & TILE_MASK
             state += GAMMA
     else:
         bound = U(size) & LOW_HALF
         for j in range(_in_whole_vectors(filled * words)):
             first, second = _scaled(_mix(state), bound)
-            narrow[j] = (first >> U(32)) | (second >> U(32) << U(16))
+            buffer.halves[j] = (first >> U(32)) | (second >> U(32) << U(16))
             state += GAMMA
     return filled, words * per_word
 
@@ -108,11 +121,9 @@ def _slots(tile: Ints, edges: Ints, k: int, r: int) -> tuple[int, int]:
 
 @kernel()
 def gather_sums(
-    keys: Keys, tiles: Ints, edges: Ints, start: int, features: Floats, out: Floats
+    keys: Keys, tiles: Ints, edges: Ints, start: int, buffer: Buffer, features: Floats, out: Floats
 ) -> None:
     """Add each drawn unit's features to ``out`` (keys, features, resamples)."""
-    buffer = np.empty(_BUFFER, np.uint16)
-    wide, narrow = buffer.view(np.uint64), buffer.view(np.uint32)
     n_resamples = out.shape[2]
     for k in range(len(keys)):
         for t in range(len(tiles)):
@@ -122,7 +133,7 @@ def gather_sums(
             while r < n_resamples:
                 draws = _slots(tile, edges, k, r)[1]
                 wanted = 1 if edges.size else n_resamples - r
-                filled, spacing = _refill(wide, narrow, key, tile, start + r, wanted, draws)
+                filled, spacing = _refill(buffer, key, tile, start + r, wanted, draws)
                 for f in range(features.shape[1]):
                     x = features[k, f, tile[1] :]
                     for i in range(filled):
@@ -130,13 +141,13 @@ def gather_sums(
                         a = b = c = d = 0.0
                         j = U(i * spacing // 2)
                         for _ in range(draws // 8):
-                            a += _both(x, narrow[j])
-                            b += _both(x, narrow[j + U(1)])
-                            c += _both(x, narrow[j + U(2)])
-                            d += _both(x, narrow[j + U(3)])
+                            a += _both(x, buffer.halves[j])
+                            b += _both(x, buffer.halves[j + U(1)])
+                            c += _both(x, buffer.halves[j + U(2)])
+                            d += _both(x, buffer.halves[j + U(3)])
                             j += U(4)
                         for rest in range(U(draws % 8)):
-                            a += x[buffer[j + j + rest]]
+                            a += x[buffer.indices[j + j + rest]]
                         out[k, f, U(r + i)] += (a + b) + (c + d)
                 r += filled
 
@@ -147,15 +158,22 @@ def _both(x: Floats, indices: np.uint32) -> Any:
 
 
 @kernel()
-def gather_pairs(keys: Keys, tiles: Ints, start: int, features: Floats, out: Floats) -> None:
+def gather_pairs(
+    keys: Keys,
+    tiles: Ints,
+    start: int,
+    buffer: Buffer,
+    table: Floats,
+    features: Floats,
+    out: Floats,
+) -> None:
     """``gather_sums`` for tiles of at most ``MOST_PAIRED`` units.
 
-    Loads bound that kernel. Here a table holds the sum of every pair of units, so that one load
-    serves both draws of a word.
+    Loads bound that kernel. Here ``table`` (features, pairs) gets the sum of every pair of units,
+    so that one load serves both draws of a word.
     """
-    n_features, n_resamples = out.shape[1:]
-    buffer, table = np.empty(_PAIRS, np.uint64), np.empty((n_features, MOST_PAIRED**2))
-    pairs = buffer.view(np.uint32)[1:]  # the high halves are the even ones
+    _, n_features, n_resamples = out.shape
+    pairs = buffer.halves
     for k in range(len(keys)):
         for t in range(len(tiles)):
             first, size, words = tiles[t, 1], tiles[t, 2], tiles[t, 3]
@@ -165,17 +183,18 @@ def gather_pairs(keys: Keys, tiles: Ints, start: int, features: Floats, out: Flo
                 for one in range(bound):
                     for other in range(bound):
                         table[f, one * bound + other] = x[one] + x[other]
-            for r in range(0, n_resamples, _PAIRS // words):
-                filled = min(n_resamples - r, _PAIRS // words)
+            most = _PAIRS // max(words, 1)
+            for r in range(0, n_resamples, most):
+                filled = min(n_resamples - r, most)
                 state = key + U((start + r) * words + 1) * GAMMA
                 for place in range(_in_whole_vectors(filled * words)):
                     one, other = _scaled(_mix(state), bound)
-                    buffer[place] = (one & ~LOW_HALF) * bound + other
+                    buffer.words[place] = (one & ~LOW_HALF) * bound + other
                     state += GAMMA
                 for f in range(n_features):
                     for i in range(filled):
                         a = b = c = d = 0.0
-                        j = U(2 * i * words)
+                        j = U(2 * i * words + 1)  # the high halves
                         for _ in range(size // 8):
                             a += table[f, pairs[j]]
                             b += table[f, pairs[j + U(2)]]
@@ -191,12 +210,11 @@ def gather_pairs(keys: Keys, tiles: Ints, start: int, features: Floats, out: Flo
 
 
 @kernel()
-def count_draws(keys: Keys, tiles: Ints, edges: Ints, start: int, out: Counts) -> None:
+def count_draws(
+    keys: Keys, tiles: Ints, edges: Ints, start: int, buffer: Buffer, out: Counts
+) -> None:
     """Count the draws of each unit into the zeroed ``out`` (keys, resamples, units)."""
-    buffer = np.empty(_BUFFER, np.uint16)
-    wide, narrow = buffer.view(np.uint64), buffer.view(np.uint32)
-    n_resamples, n_units = out.shape[1:]
-    flat = out.reshape(-1)
+    n_resamples = out.shape[1]
     for k in range(len(keys)):
         for t in range(len(tiles)):
             tile = tiles[t]
@@ -205,19 +223,17 @@ def count_draws(keys: Keys, tiles: Ints, edges: Ints, start: int, out: Counts) -
             while r < n_resamples:
                 draws = _slots(tile, edges, k, r)[1]
                 wanted = 1 if edges.size else n_resamples - r
-                filled, spacing = _refill(wide, narrow, key, tile, start + r, wanted, draws)
+                filled, spacing = _refill(buffer, key, tile, start + r, wanted, draws)
                 for i in range(filled):
-                    base, first = U((k * n_resamples + r + i) * n_units + tile[1]), U(i * spacing)
+                    offset, first = U(tile[1]), U(i * spacing)
                     for j in range(U(draws)):
-                        flat[base + buffer[first + j]] += 1
+                        out[U(k), U(r + i), offset + buffer.indices[first + j]] += 1
                 r += filled
 
 
 @kernel()
-def list_draws(keys: Keys, tiles: Ints, edges: Ints, start: int, out: Ints) -> None:
+def list_draws(keys: Keys, tiles: Ints, edges: Ints, start: int, buffer: Buffer, out: Ints) -> None:
     """Write the drawn units to ``out`` (keys, resamples, units)."""
-    buffer = np.empty(_BUFFER, np.uint16)
-    wide, narrow = buffer.view(np.uint64), buffer.view(np.uint32)
     n_resamples = out.shape[1]
     for k in range(len(keys)):
         for t in range(len(tiles)):
@@ -227,10 +243,10 @@ def list_draws(keys: Keys, tiles: Ints, edges: Ints, start: int, out: Ints) -> N
             while r < n_resamples:
                 slot, draws = _slots(tile, edges, k, r)
                 wanted = 1 if edges.size else n_resamples - r
-                filled, spacing = _refill(wide, narrow, key, tile, start + r, wanted, draws)
+                filled, spacing = _refill(buffer, key, tile, start + r, wanted, draws)
                 for i in range(filled):
                     for j in range(U(draws)):
-                        out[k, U(r + i), U(slot) + j] = offset + buffer[U(i * spacing) + j]
+                        out[k, U(r + i), U(slot) + j] = offset + buffer.indices[U(i * spacing) + j]
                 r += filled
 
 
@@ -254,7 +270,7 @@ def count_runs(starts: Ints, lengths: Ints, out: Counts) -> None:
             out[r, j] = level
 
 
-@kernel()
+@kernel(allocates=True)
 def subsets(keys: Keys, strata: Ints, chosen: Ints, thresholds: Ints, out: Counts) -> None:
     """As ``_random.subsets.within_strata``."""
     words = np.empty((out.shape[1] + 7) // 8, np.uint64)

@@ -118,7 +118,7 @@ def window_means(
             out[lane, r] = base + area / (high - low)
 
 
-@kernel(reassociate=True)
+@kernel(reassociate=True, allocates=True)
 def rank_correlations(
     counts: Counts, units: Ints, weights: Floats, levels: Array, out: Floats
 ) -> None:
@@ -178,7 +178,7 @@ def absent_sums(counts: Counts, terms: Floats, out: Floats) -> None:
                     )
 
 
-@kernel()
+@kernel(allocates=True)
 def kendall_taus(counts: Counts, units: Ints, weights: Floats, levels: Array, out: Floats) -> None:
     """For rows sorted by x. A Fenwick tree holds the weight at each level of y among lower x."""
     n_lanes, _, n = levels.shape

@@ -110,7 +110,10 @@ class Tiles:
         out = np.zeros((*features.shape[:2], stop - start))
         kernels = _kernels.drawing()
         if self._largest <= kernels.MOST_PAIRED and self.units <= _MOST_IN_PAIRS:
-            kernels.gather_pairs(keys, self.table, start, features, out)
+            pairs = np.empty((features.shape[1], self._largest**2))
+            kernels.gather_pairs(
+                keys, self.table, start, kernels.Buffer.new(), pairs, features, out
+            )
         else:
             kernels.gather_sums(*self._arguments(keys, start, stop), features, out)
         return out
@@ -119,8 +122,9 @@ class Tiles:
     def _largest(self) -> int:
         return int(self.table[:, _SIZE].max())
 
-    def _arguments(self, keys: Keys, start: int, stop: int) -> tuple[Keys, Ints, Ints, int]:
-        return keys, self.table, self._edges(keys, start, stop, True), start
+    def _arguments(self, keys: Keys, start: int, stop: int) -> tuple[Any, ...]:
+        edges = self._edges(keys, start, stop, True)
+        return keys, self.table, edges, start, _kernels.drawing().Buffer.new()
 
     def _edges(self, keys: Keys, start: int, stop: int, compiled: bool) -> Ints:
         """Where each tile's draws begin and end within each resample; empty if that is fixed."""

@@ -92,9 +92,10 @@ def test_processes_share_kernels_until_a_helper_changes(folder, tmp_path):
     (package / "_kernels/__pycache__/draws.split-27.py311.nbi").touch()
     code = """
 import numpy as np
-from pdboot._kernels.draws import list_draws
+from pdboot._kernels.draws import Buffer, list_draws
 out = np.zeros((1, 1, 9), np.int64)
-list_draws(np.uint64([1]), np.int64([[0, 0, 9, 5, 0]]), np.zeros((0, 0, 0), np.int64), 0, out)
+tiles, edges = np.int64([[0, 0, 9, 5, 0]]), np.zeros((0, 0, 0), np.int64)
+list_draws(np.uint64([1]), tiles, edges, 0, Buffer.new(), out)
 print(len(list_draws.stats.cache_hits), *out.ravel())"""
 
     def run(processes=1):
