@@ -152,9 +152,9 @@ class Generalized(ModelSample):
         weights *= mass[some]
         pulls = np.subtract(self.rows[lane, 0], mean, out=mean)
         pulls *= mass
-        return self.crossed(weights[None], slice(lane, lane + 1))[0], pulls @ self.basis.columns[
-            lane
-        ].T
+        own = slice(lane, lane + 1)
+        score = products(pulls[None], self.basis.columns[own], self.compiled)
+        return self.crossed(weights[None], own)[0], score[0].T
 
     def _cut(self, lane: int, mass: Floats, point: Floats, step: Floats) -> Floats:
         """Halved until the likelihood does not fall."""

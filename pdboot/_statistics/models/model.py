@@ -8,7 +8,7 @@ import numpy as np
 
 from pdboot import _arrays
 from pdboot._caching import cached_property
-from pdboot._schemes.base import Scheme
+from pdboot._schemes.base import Scheme, products
 from pdboot._statistics.base import Statistic
 from pdboot._statistics.models.basis import Basis, pair_products, symmetric
 from pdboot._statistics.sample import RowSample
@@ -96,7 +96,8 @@ class ModelSample(RowSample):
     def crossed(self, mass: Floats, lanes: Any = slice(None)) -> Floats:
         """The sums of the columns' outer products, as (lanes, resamples, terms, terms)."""
         if self.holds_products:
-            return symmetric(mass @ self.products[lanes].swapaxes(1, 2), self.terms)
+            sums = products(mass, self.products[lanes], self.compiled)
+            return symmetric(sums.swapaxes(1, 2), self.terms)
         columns = self.basis.columns[lanes]
         crossed = np.empty((*mass.shape[:2], self.terms, self.terms))
         for resample, own in enumerate(mass.swapaxes(0, 1)):
