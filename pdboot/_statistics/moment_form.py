@@ -128,6 +128,7 @@ class Form(ABC):
         return self.unscaled(self.scaled(sums.swapaxes(0, 1), rows))
 
     def unscaled(self, scaled: Array) -> Array:
+        """It may overwrite its argument."""
         return scaled * self.unit
 
     def gradient(self, sums: Floats, rows: Any) -> Floats:
@@ -248,10 +249,10 @@ class MomentForm(Form):
         return (unit * self.weight if self.statistic.totals else unit)[:, None]
 
     def unscaled(self, scaled: Array) -> Array:
-        value = scaled * self.unit
+        scaled *= self.unit
         if self.statistic.locates:
-            value += self.centres[:, :1] * (self.weight[:, None] if self.statistic.totals else 1)
-        return value
+            scaled += self.centres[:, :1] * (self.weight[:, None] if self.statistic.totals else 1)
+        return scaled
 
     def scaled(self, sums: Sequence[Array] | Array, rows: Any) -> Array:
         count, total = len(self.statistic.powers), self.weight[:, None]

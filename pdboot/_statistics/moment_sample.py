@@ -160,7 +160,7 @@ class MomentSample(Sample):
     def deleted(self, evaluate: Evaluate, budget: int | None = None) -> Deleted:
         own = self._by_block()
         shifts = own._each_unit(own._totals.deletions)
-        values = self.form.unscaled(shifts) if budget is None else None
+        values = self.form.unscaled(shifts.copy()) if budget is None else None
         shifts -= own._totals.whole
         shifts *= self.form.unit
         design = self.design
