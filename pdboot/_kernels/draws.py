@@ -251,6 +251,14 @@ def list_draws(keys: Keys, tiles: Ints, edges: Ints, start: int, buffer: Buffer,
 
 
 @kernel()
+def take(values: Floats, rows: Ints, out: Floats) -> None:
+    """Twice as quick as NumPy's, which checks each index."""
+    for r in range(rows.shape[0]):
+        for j in range(rows.shape[1]):
+            out[r, j] = values[U(rows[r, j])]
+
+
+@kernel()
 def count_runs(starts: Ints, lengths: Ints, out: Counts) -> None:
     """Count runs of consecutive rows, wrapping at the end, into ``out`` (resamples, rows)."""
     n = out.shape[1]

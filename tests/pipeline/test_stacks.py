@@ -11,12 +11,21 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 from pdboot import col, stats
+from pdboot._inference import monte_carlo
 from pdboot._pipeline import stacks
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdboot.ResamplingWarning")
 
 WANTED = ["mean", "std", "median", (col() > 0).mean(), stats.ratio("x", "w"), stats.ols("y ~ w")]
 DESIGNS = [{"cluster": "c"}, {"strata": "h"}, {"strata": "h", "cluster": "c", "weights": "w"}]
+
+
+@pytest.fixture(scope="module", autouse=True)
+def few_halves():
+    """Both sides take their Monte Carlo errors from the same halves, so a few compare them."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(monte_carlo, "_HALVES", 4)
+        yield
 
 
 def table(seed):

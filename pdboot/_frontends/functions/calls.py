@@ -12,6 +12,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from pdboot import _kernels
 from pdboot._arrays import counted, spans
 from pdboot._caching import cached_property
 from pdboot._frontends.columns import NUMBER, to_floats
@@ -23,7 +24,7 @@ from pdboot._pipeline.job import Layout
 from pdboot._pipeline.options import Options
 from pdboot._records import LostFunctionError, stored
 from pdboot._statistics.base import Statistic, parameter, takes
-from pdboot._statistics.functions import of_function
+from pdboot._statistics.functions import FunctionSample, of_function
 from pdboot._typing import Array, Bools, Floats, Ints
 
 _PROBES = 3
@@ -287,9 +288,9 @@ class BoundFunction:
         """None if the function raises or gives another shape; single calls then say why."""
         assert self._array is not None
         extra = {} if weights is None else {"weights": weights.copy()}
+        values = _taken(self._array, rows)
         try:
-            # The rows are in range, and "wrap" is the quickest mode.
-            result = self._function(self._array.take(rows, mode="wrap"), axis=-1, **extra)
+            result = self._function(values, axis=-1, **extra)
             if isinstance(result, dict):
                 result = [result[label] for label in self.outputs.labels]  # type: ignore[union-attr]
             if type(result) is not np.ndarray:  # it may be masked, or hold masked arrays
@@ -345,3 +346,12 @@ def _is_numpys(function: Any) -> bool:
     while isinstance(function, functools.partial):
         function = function.func
     return str(getattr(function, "__module__", "")).partition(".")[0] == "numpy"
+
+
+def _taken(values: Floats, rows: Ints) -> Floats:
+    """For ``rows`` (resamples, n), which are known to be in range."""
+    if not _kernels.active(FunctionSample.family):
+        return values.take(rows, mode="wrap")  # the quickest mode
+    out = np.empty(rows.shape)
+    _kernels.drawing().take(values, np.ascontiguousarray(rows), out)
+    return out
