@@ -92,7 +92,7 @@ def kernel(
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """Decorate a function that only kernels call."""
-    options = _OPTIONS | _UNCOUNTED | {"no_cpython_wrapper": True}
+    options: Any = _OPTIONS | _UNCOUNTED | {"no_cpython_wrapper": True}
     return numba.njit(**options)(function)
 
 
