@@ -7,6 +7,7 @@ import enum
 from typing import Any
 
 import numpy as np
+import scipy
 
 from pdboot import _arrays, _notes
 from pdboot._inference.evidence import Evidence
@@ -21,6 +22,7 @@ _FEW_BLOCKS = 20
 _SHOWS_TAILS = 200  # units
 _DISTINCT = 10  # values; a quartic fits anything of a few
 _UNEXPLAINED = 0.1  # of the influence, by a quadratic
+_MOST_EXCESS = 1.6  # times the stated chance of a miss, so 8% for a family at 5%
 _MOST_BIAS = 0.6  # standard errors
 _MOST_UNSEEN = 0.3  # standard errors; an event of that size would lengthen an arm by 15%
 
@@ -37,6 +39,10 @@ class Allows(enum.IntEnum):
 
 def unstable(e: Evidence, allows: Allows) -> Any:
     doubtful = _short_of_units(e, allows) | _short_of_carriers(e, allows) | _persistent(e, allows)
+    return _unless_told(e, doubtful)
+
+
+def _unless_told(e: Evidence, doubtful: Any) -> Any:
     # These notes say as much already, and name the cause.
     told = (e.notes & _notes.FEW_UNITS != 0) | (e.statistic.roughness in e.scheme.fails_on)
     return _notes.where(doubtful & ~told, _notes.UNSTABLE)
@@ -48,6 +54,17 @@ def _short_of_units(e: Evidence, allows: Allows) -> Any:
     least = FEW_CLUSTERS if allows == Allows.NOTHING else TINY + 1
     in_blocks = e.scheme.design.block > 1 and allows < Allows.PERSISTENCE
     return np.asarray(e.units) < (_FEW_BLOCKS if in_blocks else least)
+
+
+def in_far_tails(e: Evidence, allows: Allows, tail: Floats) -> Any:
+    """For a family's bounds, which leave only this chance in a ``tail``.
+
+    A method that takes the standard error as known misses as often as Student's t passes its bound.
+    """
+    if allows > Allows.NOTHING:
+        return 0
+    bound = scipy.special.ndtri(tail) * np.sqrt(e.freedom / (e.freedom + 1))
+    return _unless_told(e, scipy.special.stdtr(e.freedom, bound) > _MOST_EXCESS * tail)
 
 
 def _short_of_carriers(e: Evidence, allows: Allows) -> Any:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 Summary = dict[str, Array]
 
 _PER_VARIANT = ("ci_low", "ci_high", "p_value", "mc_low", "mc_high")
+_ADJUSTED = 0.9  # a family that leaves more of alpha is as good as a single result
 _COUNTS = ("n_resamples", "n_failed")
 
 
@@ -59,9 +60,13 @@ def summarise(e: Evidence, options: "Options", alphas: Floats | None = None) -> 
     summary["note"] |= notes[:, None]
 
     alphas = nominal_alphas(len(e.se), options) if alphas is None else alphas
-    for variant, (method, _) in enumerate(options.variants):
+    for variant, (method, level) in enumerate(options.variants):
         for chosen, lanes in methods.resolved(method, e).items():
-            found = _variant(e, chosen, alphas[:, variant], options)
+            found = _variant(e, chosen, alpha := alphas[:, variant], options)
+            if options.simultaneous:
+                tail = alpha / 2 if options.alternative == "two-sided" else alpha
+                adjusted = e.varied & (alpha < (1 - level) * _ADJUSTED)
+                found["note"] |= doubts.in_far_tails(e, INTERVALS[chosen].allows, tail) * adjusted
             found["note"] |= summary["note"][:, variant] & ~found.pop("mended")
             for name in found.keys() & summary.keys():
                 np.copyto(summary[name][:, variant], found[name], where=lanes)

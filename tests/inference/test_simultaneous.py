@@ -10,7 +10,7 @@ import scipy.stats
 import xarray as xr
 from numpy.testing import assert_allclose
 
-import pdboot.dask  # noqa: F401
+import pdboot.dask
 
 ALL = {"simultaneous": "all", "method": "normal", "rng": 0}
 
@@ -123,3 +123,17 @@ def test_paired_overrides_the_labels_and_is_recorded():
     assert (
         json.loads(grid.boot.contrast("mean", False, **options).attrs["pdboot"])["paired"] is True
     )
+
+
+def test_a_family_on_few_rows_is_noted_unless_the_method_allows_for_them():
+    options, missed = {"simultaneous": "all", "n_resamples": 1999, "jab": False}, []
+    for seed in range(250):
+        with pytest.warns(pdboot.ResamplingWarning, match="unstable: 10"):
+            table = metrics(0, n=20, seed=seed).drop(columns="arm").boot.mean(rng=seed, **options)
+        missed.append(((table["ci_low"] > 0) | (table["ci_high"] < 0)).any())
+    assert np.mean(missed) > 0.1  # which the note is for
+    few, many = (metrics(0, n=n).drop(columns="arm") for n in (20, 60))
+    for frame, method in (few, "auto"), (many, "bca"), (few.iloc[:12, :1], "normal"):
+        assert not frame.boot.mean(method=method, rng=0, **options)["note"].any()
+    with pytest.warns(pdboot.ResamplingWarning, match="unstable: 10"):
+        metrics(0, n=24).groupby("arm").boot.contrast("mean", False, rng=0, **options)
