@@ -167,7 +167,7 @@ def gather_pairs(
     features: Floats,
     out: Floats,
 ) -> None:
-    """``gather_sums`` for tiles of at most ``MOST_PAIRED`` units.
+    """``gather_sums`` for tiles of at most ``MOST_PAIRED`` units, which are whole strata.
 
     Loads bound that kernel. Here ``table`` (features, pairs) gets the sum of every pair of units,
     so that one load serves both draws of a word.
@@ -180,15 +180,16 @@ def gather_pairs(
             key, bound = _tile_key(keys[k], tiles[t]), U(size) & LOW_HALF
             for f in range(n_features):
                 x = features[k, f, first:]
-                for one in range(bound):
-                    for other in range(bound):
-                        table[f, one * bound + other] = x[one] + x[other]
+                for row in range(bound):
+                    for column in range(bound):
+                        table[f, row * bound + column] = x[row] + x[column]
             most = _PAIRS // max(words, 1)
             for r in range(0, n_resamples, most):
                 filled = min(n_resamples - r, most)
                 state = key + U((start + r) * words + 1) * GAMMA
                 for place in range(_in_whole_vectors(filled * words)):
                     one, other = _scaled(_mix(state), bound)
+                    # The high half is row * bound + column; leaving it there saves the shifts.
                     buffer.words[place] = (one & ~LOW_HALF) * bound + other
                     state += GAMMA
                 for f in range(n_features):

@@ -1,4 +1,4 @@
-"""Kernels that read finite replicates (lanes, resamples) in one pass each."""
+"""Kernels that read replicates (lanes, resamples), none NaN, in one pass each."""
 
 from pdboot._kernels.compiler import kernel
 from pdboot._typing import Floats, Ints

@@ -31,7 +31,7 @@ T = TypeVar("T")
 _TASK_SECONDS = 0.3  # long beside sending the data to an executor, short beside Ctrl-C
 _UNEVEN = 1.3  # the busiest thread's work over the mean; a split batch is summarised by one thread
 _WORTH_A_THREAD = 2e6  # draws
-_SHARES_A_STEP = 12  # threads that one task's work is still worth
+_SHARES_A_STEP = 12  # a piece as small as this part of a task still repays a thread
 
 
 @dataclass(frozen=True)

@@ -152,7 +152,8 @@ class Supplied(Replicated):
         out = np.empty((stop - start, *positions.shape))
         for own, column in zip(out, self.design.table.columns[start:stop], strict=True):
             if _SPARSE * positions.size > len(column):
-                column.max()  # reading in order fills the cache far sooner than jumping about
+                # Only to fill the cache, which reading in order does far sooner than jumping about.
+                column.max()
             column.take(positions, out=own, mode="wrap")
         return out.swapaxes(0, 1)
 

@@ -40,7 +40,7 @@ def from_tails(values: Floats, positions: Ints) -> Floats | None:
 
 
 def counts(mask: Bools) -> Ints:
-    """Of True along the last axis. ``count_nonzero`` is quick only without an axis."""
+    """Of True in each lane. ``count_nonzero`` is quick only without an axis."""
     if mask.shape[-1] >= _LONG:
         return np.array([np.count_nonzero(lane) for lane in mask], np.intp)
     return mask.view(np.uint8).sum(axis=-1, dtype=np.uint32).astype(np.intp)

@@ -17,7 +17,7 @@ from pandas.testing import assert_frame_equal
 
 import pdboot.dask
 from pdboot import stats
-from pdboot._statistics.models import model
+from pdboot._statistics.models import generalized, model
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdboot.ResamplingWarning")
 
@@ -376,3 +376,23 @@ def test_a_kept_curvature_leaves_large_fits_as_statsmodels_has_them(kind, rare, 
         frame.jack.apply(oracle, **jackknife),
     )
     assert_allclose(found[NUMBERS], expected[NUMBERS], rtol=0, atol=1e-7)
+
+
+def test_separated_levels_seldom_cost_a_resample_its_other_terms(engine):
+    rng, n = np.random.default_rng(7), 200
+    frame = pd.DataFrame({"x": rng.normal(size=n), "t": rng.integers(4, size=n) / 10})
+    frame["level"] = rng.integers(12, size=n).astype(str)
+    frame["yes"] = (rng.random(n) < 1 / (1 + np.exp(-frame["x"]))) * 1
+    fit = frame.boot.fit(stats.logit("yes ~ x + level * t"), n_resamples=400, rng=0, jab=False)
+    failed = fit.replicates.isna().mean()
+    assert failed.min() < 0.045 and failed.max() > 0.3
+
+
+@pytest.mark.parametrize("kind", ["logit", "poisson"])
+def test_derivatives_take_every_curvature(kind, monkeypatch):
+    def table():
+        return getattr(sample(40).jack, kind)(FORMULAS[kind], kind="infinitesimal")[NUMBERS]
+
+    found = table()
+    monkeypatch.setattr(generalized, "_SOON", 0)
+    assert_frame_equal(found, table(), check_exact=True)

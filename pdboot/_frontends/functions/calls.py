@@ -288,7 +288,7 @@ class BoundFunction:
         """None if the function raises or gives another shape; single calls then say why."""
         assert self._array is not None
         extra = {} if weights is None else {"weights": weights.copy()}
-        values = _taken(self._array, rows)
+        values = _gathered(self._array, rows)
         try:
             result = self._function(values, axis=-1, **extra)
             if isinstance(result, dict):
@@ -348,7 +348,7 @@ def _is_numpys(function: Any) -> bool:
     return str(getattr(function, "__module__", "")).partition(".")[0] == "numpy"
 
 
-def _taken(values: Floats, rows: Ints) -> Floats:
+def _gathered(values: Floats, rows: Ints) -> Floats:
     """For ``rows`` (resamples, n), which are known to be in range."""
     if not _kernels.active(FunctionSample.family):
         return values.take(rows, mode="wrap")  # the quickest mode

@@ -17,6 +17,7 @@ _MOST_STEPS, _MOST_HALVINGS = 150, 40
 _CONVERGED = 1e-6  # a step in the linear predictor, after which about its square is left
 _CALM = 0.02  # while no row's predictor has moved further, the curvature is off by no larger share
 _LEFT = 1e-8  # the most error in any row's predictor that a kept curvature may leave
+_SOON = 4  # steps; a slower fit may be running off, and needs every curvature to stop
 _BOLD = 0.3  # a longer step is checked against the likelihood
 
 
@@ -56,7 +57,7 @@ class Generalized(ModelSample):
             response, offset = self.rows[lane, :2]
             first, scale = self.start(response, mass @ response)
             guess = self.basis.columns[lane] @ (mass * (first - offset))
-            fits.append((*self._newton(lane, mass[None], guess, scale, exactly=True), scale))
+            fits.append((*self._newton(lane, mass[None], guess, scale), scale))
         return fits
 
     @cached_property
@@ -65,10 +66,10 @@ class Generalized(ModelSample):
         return self.basis.in_terms(coefficients, lost | ~self._sound[:, None, None])[:, 0]
 
     def at(self, multipliers: Array) -> Floats:
-        first = (
-            products(multipliers, self._features, self.compiled) if self.holds_products else None
-        )
-        return self.basis.in_terms(*self._solved(self.mass_of(multipliers), first))
+        """Real multipliers may be tiny tilts, whose differences need every digit."""
+        sums = products(multipliers, self._features, self.compiled) if self.holds_products else None
+        thrifty = multipliers.dtype.kind != "f"
+        return self.basis.in_terms(*self._solved(self.mass_of(multipliers), sums, thrifty))
 
     @cached_property
     def _features(self) -> Floats:
@@ -81,11 +82,12 @@ class Generalized(ModelSample):
         predictor, offset = coefficients @ self.basis.columns[lanes], self.rows[lanes, 1:2]
         return self.mean(predictor + offset if offset.any() else predictor)
 
-    def _solved(self, mass: Floats, first: Floats | None = None) -> tuple[Floats, Bools]:
-        """``first`` holds the sums of ``_features``, which make the first step a cheap one."""
+    def _solved(
+        self, mass: Floats, sums: Floats | None = None, thrifty: bool = False
+    ) -> tuple[Floats, Bools]:
         found = [
             self._newton(
-                lane, mass[lane], start[0], scale, None if first is None else first[lane].T
+                lane, mass[lane], start[0], scale, None if sums is None else sums[lane].T, thrifty
             )
             for lane, (start, _, scale) in enumerate(self._fits)
         ]
@@ -103,39 +105,39 @@ class Generalized(ModelSample):
         mass: Floats,
         start: Floats,
         scale: float,
-        first: Floats | None = None,
-        exactly: bool = False,
+        sums: Floats | None = None,
+        thrifty: bool = False,
     ) -> tuple[Floats, Bools]:
         """For ``mass`` (resamples, rows). A fit that does not converge loses every term.
 
-        Unless ``exactly``, the last short steps keep the curvature, which costs most to find.
+        The curvature costs most to find. ``sums`` of ``_features`` give the first step's, and if
+        ``thrifty``, a fit that is soon near its end keeps the one it has.
         """
         basis, terms = self.basis.lane(lane), self.terms
         coefficients = np.tile(start, (len(mass), 1))
         lost, open_ = np.ones(coefficients.shape, bool), np.arange(len(mass))
         curvature = np.empty((len(mass), terms, terms))
-        moved = np.full(len(mass), np.inf)  # any row's predictor, since the curvature was found
+        drift = np.full(len(mass), np.inf)  # of any row's predictor, since the curvature was found
         for taken in range(_MOST_STEPS if scale > 0 and np.isfinite(start).all() else 0):
-            stale = ~(moved <= _CALM) | exactly
-            if taken == 0 and first is not None:
-                curvature, score = symmetric(first[:, :-terms], terms), first[:, -terms:]
+            kept = (drift <= _CALM) & (thrifty and taken < _SOON)
+            drift[~kept] = 0
+            if taken == 0 and sums is not None:
+                curvature, score = symmetric(sums[:, :-terms], terms), sums[:, -terms:]
             else:
-                curvature[stale], score = self._slopes(lane, mass, coefficients[open_], stale)
-            step, flat = (
-                own[0] for own in basis.solved(curvature[None] / scale, score[None] / scale)
-            )
+                curvature[~kept], score = self._slopes(lane, mass, coefficients[open_], ~kept)
+            [step], [flat] = basis.solved(curvature[None] / scale, score[None] / scale)
             length = np.sqrt(np.einsum("ra,ra->r", step, step))
             if (bold := np.flatnonzero(length > _BOLD)).size:
                 step[bold] = self._cut(lane, mass[bold], coefficients[open_[bold]], step[bold])
             coefficients[open_] += step
-            drift, farthest = np.where(stale, 0, moved), length * self._longest_rows[lane]
-            done = ~((length > _CONVERGED) | (drift * farthest > _LEFT))
-            moved = drift + farthest
-            lost[open_[done]] = flat[done] | np.isnan(length[done, None])
-            if done.all():
+            move = length * self._longest_rows[lane]
+            going = (length > _CONVERGED) | (drift * move > _LEFT)  # a step of NaN ends the fit
+            drift += move
+            lost[open_[~going]] = flat[~going] | np.isnan(length[~going, None])
+            if not going.any():
                 break
-            if done.any():
-                open_, mass, curvature, moved = (v[~done] for v in (open_, mass, curvature, moved))
+            if not going.all():
+                open_, mass, curvature, drift = (v[going] for v in (open_, mass, curvature, drift))
         return coefficients, lost
 
     @cached_property
