@@ -24,7 +24,7 @@ from pdboot._kernels import arithmetic, compiler
 
 B = 9999
 SAMPLED = 10  # groups or columns that a peer really runs; its time is scaled up to all of them
-TURNS = 5
+TURNS = 9
 RNG = np.random.default_rng(0)
 
 
@@ -249,6 +249,7 @@ def paths() -> None:
     print(f"\nThe mean of 10,000 rows: pdboot {duration(mean)}, SciPy {duration(peer)}")
     header("10,000 rows unless stated", "pdboot", "times pdboot's mean", "times SciPy's mean")
     for name, method, stat, options in cases:
+        method(stat, **options)  # compiles
         own = best_time(lambda: method(stat, **options), 0.3)  # noqa: B023
         row(name, duration(own), f"{own / mean:.2g}", f"{own / peer:.2g}")
 

@@ -7,6 +7,8 @@ import pytest
 
 # Keep compiled kernels out of the home folder, in the processes that tests start too.
 os.environ.setdefault("NUMBA_CACHE_DIR", str(Path(__file__).parents[1] / ".pytest_cache"))
+# An idle BLAS thread spins, and takes a core from the other test process.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(params=["numpy", "numba"])

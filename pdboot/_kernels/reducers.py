@@ -118,7 +118,7 @@ def window_means(
             out[lane, r] = base + area / (high - low)
 
 
-@kernel(reassociate=True, allocates=True)
+@kernel(allocates=True)
 def rank_correlations(
     counts: Counts, units: Ints, weights: Floats, levels: Array, out: Floats
 ) -> None:
