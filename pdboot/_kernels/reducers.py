@@ -163,7 +163,7 @@ def absent_sums(counts: Counts, terms: Floats, out: Floats) -> None:
     for k in range(n_keys):
         for r in range(0, n_resamples, 4):
             # Four resamples share each load and store of a sum. Past the end they add zero.
-            r1, r2, r3 = U(min(r + 1, last)), U(min(r + 2, last)), U(min(r + 3, last))
+            r0, r1, r2, r3 = _four(r, n_resamples)
             for f in range(terms.shape[1]):
                 a = terms[k, f, r]
                 b = terms[k, f, r1] if r + 1 <= last else 0.0
@@ -171,7 +171,7 @@ def absent_sums(counts: Counts, terms: Floats, out: Floats) -> None:
                 d = terms[k, f, r3] if r + 3 <= last else 0.0
                 for j in range(n_units):
                     out[k, f, j] += (
-                        (a if counts[k, U(r), j] == 0 else 0.0)
+                        (a if counts[k, r0, j] == 0 else 0.0)
                         + (b if counts[k, r1, j] == 0 else 0.0)
                         + (c if counts[k, r2, j] == 0 else 0.0)
                         + (d if counts[k, r3, j] == 0 else 0.0)

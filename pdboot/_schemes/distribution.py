@@ -61,7 +61,7 @@ class Distribution:
         if not self._complete or self.weights is not None:
             return self._at(self.size[:, None] // 2)[:, 0]
         some = np.sort(self.values[:, :_TYPICAL_OF])
-        return some[:, some.shape[-1] // 2].copy()
+        return some[:, some.shape[-1] // 2]
 
     def _powers(self, centre: Floats, unit: Floats, fourth: bool = False) -> Floats:
         """Two moments about ``centre``: the first and second, or the second and fourth.
@@ -70,7 +70,7 @@ class Distribution:
         """
         sums, inverse = np.empty((2, len(centre))), 1 / np.maximum(unit, 1e-300)
         if self._compiled and not fourth:
-            _kernels.scanning().powers(self.values, centre, inverse, sums)
+            _kernels.scanning().powers(self.values, np.ascontiguousarray(centre), inverse, sums)
             return sums / self.size
         for lanes in self._lanes(_CHUNK):
             scaled = self.values[lanes] - centre[lanes, None]
